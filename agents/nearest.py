@@ -1,0 +1,38 @@
+"""The base case of Castagna et al. (2021) and Maaskri et al. (2022): a classical taxi service."""
+
+import math
+
+import numpy as np
+
+from ridezoo.arrays import Array
+from ridezoo.envs.engine.orders import try_plan
+from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup
+from ridezoo.envs.engine.state import STOP, World, drive_s, leave_s
+from ridezoo.envs.planner import Planner
+from ridezoo.jit import kernel
+
+
+class Nearest:
+    """A dispatcher gives the longest-waiting request its nearest idle vehicle. Rides are never shared."""
+
+    def dispatch(self, planner: Planner, rng: np.random.Generator) -> None:
+        vehicles = planner.vehicles
+        idle = np.flatnonzero((vehicles["stops"] == 0) & (vehicles["riders"] == 0))
+        _match(planner.world, planner.pending, idle, np.zeros(2, STOP))
+
+
+@kernel
+def _match(world: World, pending: Array, idle: Array, plan: Array) -> None:
+    left = len(idle)
+    for request in pending:
+        r, nearest, soonest_s = world.requests[request], -1, math.inf
+        for i in range(left):
+            v = world.vehicles[idle[i]]
+            arrive_s = leave_s(world, idle[i]) + drive_s(world, v.node, r.origin)
+            if arrive_s < soonest_s and r.passengers <= v.seats:
+                nearest, soonest_s = i, arrive_s
+        set_pickup(world, plan[0], request)
+        set_dropoff(world, plan[1], request)
+        if nearest >= 0 and try_plan(world, idle[nearest], plan, 2) == Rule.NONE:
+            left -= 1
+            idle[nearest] = idle[left]

@@ -1,0 +1,1 @@
+"""Scenarios, the compiled simulation, and the environment in its array, PettingZoo and Gymnasium forms."""

@@ -1,0 +1,1 @@
+"""The compiled simulation. It alone moves vehicles, enforces the rules and writes the logs."""

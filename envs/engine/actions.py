@@ -1,0 +1,143 @@
+"""Carrying out the agents' actions. Each adds at most one stop to a vehicle's plan."""
+
+from enum import IntEnum
+from typing import Any
+
+from ridezoo.arrays import Array
+from ridezoo.envs.engine.orders import drop_off_nearest, replace_plan
+from ridezoo.envs.engine.perception import ACTIONS, Action, Sight
+from ridezoo.envs.engine.plans import Rule, append_dropoffs, set_pickup, time_plan
+from ridezoo.envs.engine.state import World, is_free, record
+from ridezoo.jit import inline_kernel, kernel
+
+
+class Event(IntEnum):
+    """What came of an agent's action."""
+
+    BUSY = 0
+    """It had no decision to take."""
+    DROPOFF = 1
+    SHARED_PICKUP = 2
+    FIRST_PICKUP = 3
+    OUTBID = 4
+    """A nearer vehicle chose the same request."""
+    FORCED_PARK = 5
+    """It parked, and perceived nothing."""
+    NEEDLESS_PARK = 6
+    ILLEGAL = 7
+
+
+OUTCOME = record(
+    drive_s="f8",  # to the stop that was added
+    wait_s="f8",  # the rider's wait, at a pick-up
+    ride_s="f8",  # the rider's time aboard, at a drop-off
+    direct_s="f8",
+    max_ride_s="f8",
+    passengers="i4",
+    request="i4",
+    event="i4",
+)
+
+
+@kernel
+def act(world: World, sight: Sight, actions: Array, lots: Array, outcomes: Array, scratch: Array) -> None:
+    """Apply one action for each vehicle, and describe the result in `outcomes`. `lots` break ties between bidders."""
+    _settle_bids(world, sight, actions, lots)
+    for vehicle in range(len(actions)):
+        v, action, outcome = world.vehicles[vehicle], actions[vehicle], outcomes[vehicle]
+        _clear(outcome)
+        if not is_free(world, vehicle):
+            continue
+        if not _is_legal(sight, vehicle, action):
+            if v.riders:
+                _drop_off(world, vehicle, outcome, scratch)
+            outcome.event = Event.ILLEGAL
+        elif action == Action.PARK:
+            outcome.event = Event.NEEDLESS_PARK if sight.request[vehicle, 0] >= 0 else Event.FORCED_PARK
+        elif action == Action.DROPOFF:
+            _drop_off(world, vehicle, outcome, scratch)
+        elif world.requests[sight.request[vehicle, action - Action.PICKUP]].vehicle == vehicle:
+            _pick_up(world, vehicle, sight.request[vehicle, action - Action.PICKUP], outcome, scratch)
+        elif _can_wait_a_step(world, vehicle, scratch):
+            outcome.event = Event.OUTBID
+        else:
+            _drop_off(world, vehicle, outcome, scratch)
+
+
+@kernel
+def abstain(world: World, outcomes: Array, scratch: Array) -> None:
+    """Take a step in which no agent decides. A vehicle that has riders and no plan still delivers them."""
+    for vehicle in range(len(outcomes)):
+        _clear(outcomes[vehicle])
+        if world.vehicles[vehicle].riders and is_free(world, vehicle):
+            drop_off_nearest(world, vehicle, scratch)
+
+
+@kernel
+def list_idle(world: World, outcomes: Array, event: Event, idle: Array) -> int:
+    """List the vehicles that had this event and stand empty, and return how many there are."""
+    count = 0
+    for vehicle in range(len(outcomes)):
+        if outcomes[vehicle].event == event and world.vehicles[vehicle].target < 0 and is_free(world, vehicle):
+            idle[count] = vehicle
+            count += 1
+    return count
+
+
+@inline_kernel
+def _is_legal(sight: Sight, vehicle: int, action: int) -> bool:
+    return 0 <= action < ACTIONS and sight.mask[vehicle, action] == 1
+
+
+@inline_kernel
+def _clear(outcome: Any) -> None:
+    outcome.event, outcome.request, outcome.passengers = Event.BUSY, -1, 0
+    outcome.drive_s = outcome.wait_s = outcome.ride_s = outcome.direct_s = outcome.max_ride_s = 0.0
+
+
+@kernel
+def _settle_bids(world: World, sight: Sight, actions: Array, lots: Array) -> None:
+    """Write the nearest bidder for each request into its `vehicle`."""
+    for vehicle in range(len(actions)):
+        slot = actions[vehicle] - Action.PICKUP
+        if slot >= 0 and _is_legal(sight, vehicle, actions[vehicle]):
+            r = world.requests[sight.request[vehicle, slot]]
+            bid = (sight.reach_s[vehicle, slot], lots[vehicle])
+            if r.vehicle < 0 or bid < (sight.reach_s[r.vehicle, actions[r.vehicle] - Action.PICKUP], lots[r.vehicle]):
+                r.vehicle = vehicle
+
+
+@kernel
+def _can_wait_a_step(world: World, vehicle: int, plan: Array) -> bool:
+    v = world.vehicles[vehicle]
+    if not (world.rules.guarantee and v.riders):
+        return True
+    ready_s, v.ready_s = v.ready_s, world.clock[0].now_s + world.rules.step_s
+    rule = time_plan(world, vehicle, plan, append_dropoffs(world, vehicle, plan, 0), True)
+    v.ready_s = ready_s
+    return rule == Rule.NONE
+
+
+@kernel
+def _pick_up(world: World, vehicle: int, request: int, outcome: Any, plan: Array) -> None:
+    set_pickup(world, plan[0], request)
+    time_plan(world, vehicle, plan, 1, True)
+    replace_plan(world, vehicle, plan, 1)
+    _describe(world, plan[0], outcome)
+    outcome.event = Event.SHARED_PICKUP if world.vehicles[vehicle].riders else Event.FIRST_PICKUP
+    outcome.wait_s = plan[0].wait_s
+
+
+@kernel
+def _drop_off(world: World, vehicle: int, outcome: Any, plan: Array) -> None:
+    drop_off_nearest(world, vehicle, plan)
+    _describe(world, plan[0], outcome)
+    outcome.event = Event.DROPOFF
+    outcome.ride_s = plan[0].ride_s + outcome.direct_s
+
+
+@inline_kernel
+def _describe(world: World, stop: Any, outcome: Any) -> None:
+    r = world.requests[stop.request]
+    outcome.request, outcome.passengers, outcome.drive_s = stop.request, r.passengers, stop.drive_s
+    outcome.direct_s, outcome.max_ride_s = r.direct_s, r.max_ride_s

@@ -1,0 +1,32 @@
+"""Where and when each vehicle will have nothing left to do."""
+
+from ridezoo.arrays import Array
+from ridezoo.envs.engine.plans import append_dropoffs, time_plan
+from ridezoo.envs.engine.state import World, drive_s, leave_s
+from ridezoo.jit import inline_kernel, kernel
+
+
+@kernel
+def outlook(world: World, free_node: Array, free_s: Array, scratch: Array) -> None:
+    """Fill in the end of each vehicle's plan or relocation, with an agent's riders dropped off nearest first."""
+    for vehicle in range(len(world.vehicles)):
+        v = world.vehicles[vehicle]
+        if v.stops or v.riders:
+            last = world.plans[vehicle, max(v.stops - 1, 0)]
+            if not v.stops or last.riders:
+                last = scratch[remaining_stops(world, vehicle, scratch) - 1]
+            free_node[vehicle], free_s[vehicle] = last.node, last.depart_s
+        else:
+            free_node[vehicle] = v.target if v.target >= 0 else v.node
+            free_s[vehicle] = leave_s(world, vehicle) + drive_s(world, v.node, free_node[vehicle])
+
+
+@inline_kernel
+def remaining_stops(world: World, vehicle: int, plan: Array) -> int:
+    """Write an agent's next stop and all the drop-offs after it into `plan`, timed. Return their number."""
+    count = world.vehicles[vehicle].stops
+    for i in range(count):
+        plan[i] = world.plans[vehicle, i]
+    count = append_dropoffs(world, vehicle, plan, count)
+    time_plan(world, vehicle, plan, count, True)
+    return count

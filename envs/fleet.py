@@ -1,0 +1,82 @@
+"""What a policy sees of an episode."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ridezoo.arrays import Array, read_only
+from ridezoo.envs.engine.engine import Engine
+from ridezoo.envs.observations import LIMIT, OBSERVATIONS
+from ridezoo.errors import unknown
+
+
+class Fleet:
+    """A live, read-only view of the present and the past. Copy an array to keep it beyond the current step."""
+
+    def __init__(self, engine: Engine, area: Array) -> None:
+        self.scenario, self.network, self.area = engine.scenario, engine.network, area
+        self._engine = engine
+        self._observers: dict[str, Callable[[Array], Array]] = {}
+
+    def __len__(self) -> int:
+        return len(self._engine.world.vehicles)
+
+    @property
+    def now_s(self) -> float:
+        """Seconds since the scenario's `start`."""
+        return self._engine.now_s
+
+    @property
+    def vehicles(self) -> Array:
+        """A record for each vehicle: `node`, `ready_s`, `seats`, `load`, `riders`, `stops`, `target`, `odometer_m`."""
+        return read_only(self._engine.world.vehicles)
+
+    @property
+    def requests(self) -> Array:
+        """A record for each request known so far, by id: `time_s`, `origin`, `destination`, `status` and more."""
+        return read_only(self._engine.requests)
+
+    @property
+    def pending(self) -> Array:
+        """The ids of the requests that no vehicle has taken, oldest first."""
+        return self._engine.pending()
+
+    @property
+    def action_mask(self) -> Array:
+        """For each vehicle, 1 for each of the five actions that is legal."""
+        return read_only(self._engine.sight().mask)
+
+    @property
+    def perceived(self) -> Array:
+        """For each vehicle, the ids of the requests behind actions 2 to 4, or -1."""
+        return read_only(self._engine.sight().request)
+
+    @property
+    def reach_s(self) -> Array:
+        """For each vehicle, the time from now until it could be at each perceived request."""
+        return read_only(self._engine.sight().reach_s)
+
+    @property
+    def choosing(self) -> Array:
+        """The vehicles that have more than one legal action."""
+        return self._engine.sight().mask[:, 2].nonzero()[0]
+
+    def default_actions(self) -> Array:
+        """Return for each vehicle the action that is always legal: drop off if it can, else park."""
+        return self._engine.sight().mask[:, 1].astype(np.int64)
+
+    def outlook(self) -> tuple[Array, Array]:
+        """Return the node and the time at which each vehicle will have nothing left to do."""
+        return self._engine.outlook()
+
+    def observe(self, name: str | None = None, vehicles: ArrayLike | None = None) -> Array:
+        """Return a built-in observation, by default the scenario's, with a row for each of `vehicles` or for all."""
+        name = name or self.scenario.observation
+        if name not in self._observers:
+            if name not in OBSERVATIONS:
+                raise unknown("observation", name, OBSERVATIONS)
+            self._observers[name] = OBSERVATIONS[name](self._engine, self.area)
+        everyone = np.arange(len(self))
+        rows = self._observers[name](everyone if vehicles is None else everyone[np.asarray(vehicles, dtype=int)])
+        return rows.clip(-LIMIT, LIMIT, out=rows)

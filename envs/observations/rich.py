@@ -1,0 +1,134 @@
+"""Features that are relative to the vehicle, so that a policy carries over to other fleets, hours and cities.
+
+docs/environment.md describes each. None is a position, and none looks into the future.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ridezoo.arrays import Array
+from ridezoo.envs.engine.engine import Engine
+from ridezoo.envs.engine.outlook import remaining_stops
+from ridezoo.envs.engine.perception import SLOTS, Sight
+from ridezoo.envs.engine.plans import append_dropoffs, boarded_s, set_pickup, time_plan
+from ridezoo.envs.engine.state import Kind, World, drive_s, record
+from ridezoo.envs.observations.surroundings import Surroundings, count_surroundings, describe_place, lay_grid
+from ridezoo.jit import inline_kernel, kernel
+
+PLACE = ("demand", "supply", "queue")
+OWN = (
+    *("riders", "free_seats", "next_stop_time", "finish_time", "least_slack", "relocating"),
+    *(f"{name}_here" for name in PLACE),
+    *(f"{name}_at_finish" for name in PLACE),
+    *("fleet_queue", "fleet_empty", "max_wait", "radius", "guarantee"),
+)
+PER_REQUEST = (
+    *("present", "reach_time", "waited", "time_left", "direct_time", "passengers"),
+    *("destination_gap", "added_time", "added_detour", "rivals", "nearest", "lead"),
+    *(f"{name}_at_destination" for name in PLACE),
+)
+TIME_UNIT_S = 300.0
+RIVALRY = record(first_s="f8", second_s="f8", count="i8")
+_FIRST_SLOT, _SLOT_WIDTH = len(OWN), len(PER_REQUEST)
+
+
+class _Context(NamedTuple):
+    sight: Sight
+    surroundings: Surroundings
+    rivalry: Array
+    """For each request: how many vehicles perceive it, and how soon the nearest two can be there."""
+
+
+class RichObservation:
+    """Times are in units of 300 s, and counts around a place are on a log scale."""
+
+    features = (*OWN, *(f"request{slot}_{name}" for slot in range(SLOTS) for name in PER_REQUEST))
+
+    def __init__(self, engine: Engine, area: Array) -> None:
+        self._engine = engine
+        self._surroundings = lay_grid(engine.network, area, engine.scenario.perception_radius_s)
+        self._rivalry = np.zeros(len(engine.world.requests), RIVALRY)
+
+    def __call__(self, vehicles: Array) -> Array:
+        engine, out = self._engine, np.zeros((len(vehicles), len(self.features)), np.float32)
+        _fill(engine.world, _Context(engine.sight(), self._surroundings, self._rivalry), vehicles, engine.scratch, out)
+        return out
+
+
+@kernel
+def _fill(world: World, context: _Context, vehicles: Array, plan: Array, out: Array) -> None:
+    pending, empty = count_surroundings(world, context.surroundings, plan)
+    _count_rivals(context.sight, context.rivalry)
+    rules, fleet = world.rules, len(world.vehicles)
+    for i in range(len(vehicles)):
+        vehicle, row = vehicles[i], out[i]
+        finish_s, detour_s = _describe_vehicle(world, context.surroundings, vehicle, plan, row)
+        row[12], row[13] = math.log1p(10 * pending / fleet) / 2, empty / fleet
+        row[14], row[15] = rules.max_wait_s / (3 * TIME_UNIT_S), rules.perception_radius_s / TIME_UNIT_S
+        row[16] = rules.guarantee
+        for slot in range(SLOTS):
+            if context.sight.request[vehicle, slot] >= 0:
+                cell = row[_FIRST_SLOT + slot * _SLOT_WIDTH :]
+                _describe_request(world, context, vehicle, slot, cell)
+                set_pickup(world, plan[0], context.sight.request[vehicle, slot])
+                count = append_dropoffs(world, vehicle, plan, 1)
+                time_plan(world, vehicle, plan, count, True)
+                cell[7] = (plan[count - 1].depart_s - finish_s) / TIME_UNIT_S
+                cell[8] = (plan[count - 1].ride_s - detour_s) / TIME_UNIT_S
+
+
+@kernel
+def _describe_vehicle(world: World, around: Surroundings, vehicle: int, plan: Array, row: Array) -> tuple[float, float]:
+    """Also return when it would finish with no new rider, and its riders' total time aboard beyond direct."""
+    v, now_s = world.vehicles[vehicle], world.clock[0].now_s
+    count = remaining_stops(world, vehicle, plan)
+    row[0], row[1], row[5] = v.riders / 3, (v.seats - v.load) / 5, v.target >= 0
+    describe_place(around, v.node, row[6:])
+    describe_place(around, plan[count - 1].node if count else v.node, row[9:])
+    if count == 0:
+        return now_s, 0.0
+    slack_s = math.inf
+    for i in range(count):
+        if plan[i].kind == Kind.DROPOFF:
+            aboard_s = plan[i].arrive_s - boarded_s(world, plan, i, plan[i].request)
+            slack_s = min(slack_s, world.requests[plan[i].request].max_ride_s - aboard_s)
+    last = plan[count - 1]
+    row[2], row[3] = (plan[0].arrive_s - now_s) / TIME_UNIT_S, (last.depart_s - now_s) / TIME_UNIT_S
+    row[4] = slack_s / TIME_UNIT_S
+    return last.depart_s, last.ride_s
+
+
+@inline_kernel
+def _describe_request(world: World, context: _Context, vehicle: int, slot: int, cell: Array) -> None:
+    request, reach_s = context.sight.request[vehicle, slot], context.sight.reach_s[vehicle, slot]
+    r, rivalry, now_s = world.requests[request], context.rivalry[request], world.clock[0].now_s
+    cell[0], cell[1], cell[2] = 1.0, 2 * reach_s / TIME_UNIT_S, (now_s - r.time_s) / TIME_UNIT_S
+    cell[3], cell[4], cell[5] = (
+        (r.deadline_s - now_s - reach_s) / TIME_UNIT_S,
+        r.direct_s / TIME_UNIT_S,
+        r.passengers / 5,
+    )
+    for i in range(world.vehicles[vehicle].riders):
+        other = world.requests[world.aboard[vehicle, i]].destination
+        gap = min(drive_s(world, other, r.destination), drive_s(world, r.destination, other)) / TIME_UNIT_S
+        cell[6] = gap if i == 0 else min(cell[6], gap)
+    nearest = reach_s <= rivalry.first_s
+    cell[9], cell[10] = math.log(rivalry.count) / 2, nearest
+    cell[11] = min(3 * ((rivalry.second_s if nearest else rivalry.first_s) - reach_s) / TIME_UNIT_S, 1.0)
+    describe_place(context.surroundings, r.destination, cell[12:])
+
+
+@kernel
+def _count_rivals(sight: Sight, rivalry: Array) -> None:
+    for request in sight.request.flat:
+        if request >= 0:
+            rivalry[request].first_s, rivalry[request].second_s, rivalry[request].count = math.inf, math.inf, 0
+    for vehicle in range(len(sight.request)):
+        for slot in range(SLOTS):
+            if sight.request[vehicle, slot] >= 0:
+                entry, reach_s = rivalry[sight.request[vehicle, slot]], sight.reach_s[vehicle, slot]
+                entry.second_s = min(entry.second_s, max(entry.first_s, reach_s))
+                entry.first_s = min(entry.first_s, reach_s)
+                entry.count += 1

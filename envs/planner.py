@@ -1,0 +1,120 @@
+"""The planning API: how a dispatcher reads, tests and assigns plans."""
+
+import operator
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ridezoo.arrays import Array
+from ridezoo.envs.engine.engine import Engine
+from ridezoo.envs.engine.orders import assign_plans
+from ridezoo.envs.engine.plans import Rule, check_plan, fill_stops
+from ridezoo.envs.engine.state import STOP, Kind, World
+from ridezoo.envs.fleet import Fleet
+
+REASONS = {
+    Rule.SEATS: "more passengers would be aboard than there are seats",
+    Rule.SHARING: "two requests would be aboard at once, and sharing is off",
+    Rule.WAIT: "a rider would be picked up after max_wait_s",
+    Rule.RIDE: "a rider would be aboard for longer than max_detour x direct + detour_slack_s",
+    Rule.ORDER: "a rider must be picked up once, unless aboard, and then dropped off once",
+    Rule.UNDELIVERED: "a rider would never be dropped off",
+    Rule.UNAVAILABLE: "a request is finished, or belongs to another vehicle",
+    Rule.LENGTH: "the plan has more stops than a vehicle can hold",
+}
+
+
+class Stop(NamedTuple):
+    """One stop of a plan."""
+
+    kind: Literal["pickup", "dropoff"]
+    request: int
+
+
+class Verdict(NamedTuple):
+    """What a plan would come to. The times are only meaningful if it breaks no rule."""
+
+    broken: str | None
+    """The rule that it breaks, such as "seats", or `None`."""
+    drive_s: float
+    """The time spent driving, from the vehicle's next node on."""
+    wait_s: float
+    """The total wait of the riders that it picks up."""
+    ride_s: float
+    """The total time aboard beyond the direct time, of the riders that it drops off."""
+    arrive_s: tuple[float, ...]
+    """The arrival at each stop."""
+
+
+class PlanError(ValueError):
+    """The engine refused a plan. Every vehicle keeps the plan that it had."""
+
+    def __init__(self, vehicle: int, rule: Rule) -> None:
+        super().__init__(vehicle, rule)
+        self.vehicle, self.rule = vehicle, rule.name.lower()
+
+    def __str__(self) -> str:
+        return f"The plan for vehicle {self.vehicle} breaks the rule {self.rule!r}: {REASONS[self.args[1]]}."
+
+
+class Planner(Fleet):
+    """The fleet as a central dispatcher sees it: all that agents see, and each vehicle's plan to change."""
+
+    def __init__(self, engine: Engine, area: Array) -> None:
+        super().__init__(engine, area)
+        self.counters: Counter[str] = Counter()
+        """Whatever a dispatcher counts here becomes a column of the summary."""
+
+    @property
+    def world(self) -> World:
+        """The engine's arrays, for compiled dispatchers to read. Get them anew at each step."""
+        return self._engine.world
+
+    def plan(self, vehicle: int) -> list[Stop]:
+        """Return the stops that a vehicle has yet to make."""
+        stops = self.world.plans[self._vehicle(vehicle), : self.world.vehicles["stops"][vehicle]]
+        return [Stop("pickup" if s["kind"] == Kind.PICKUP else "dropoff", int(s["request"])) for s in stops]
+
+    def check(self, vehicle: int, stops: Sequence[Stop]) -> Verdict:
+        """Test and time a plan without assigning it. Its riders may be in other vehicles' plans for now."""
+        plan = self._records([stops])[0]
+        rule = check_plan(self.world, self._vehicle(vehicle), plan, len(stops))
+        totals = (float(plan[len(stops) - 1][name]) for name in ("drive_s", "wait_s", "ride_s"))
+        drive_s, wait_s, ride_s = totals
+        arrivals = tuple(plan["arrive_s"][: len(stops)].tolist())
+        return Verdict(None if rule == Rule.NONE else rule.name.lower(), drive_s, wait_s, ride_s, arrivals)
+
+    def assign(self, vehicle: int, stops: Sequence[Stop]) -> None:
+        """Replace a vehicle's plan from its next node on, or raise a `PlanError`. Riders left out are pending again."""
+        self.assign_all({vehicle: stops})
+
+    def assign_all(self, plans: Mapping[int, Sequence[Stop]]) -> None:
+        """Replace several plans, all or none. Riders who are not yet picked up may move between these vehicles."""
+        vehicles = np.array([self._vehicle(vehicle) for vehicle in plans], np.int64)
+        counts = np.array([len(stops) for stops in plans.values()], np.int64)
+        self.assign_records(vehicles, self._records(list(plans.values())), counts)
+
+    def assign_records(self, vehicles: Array, plans: Array, counts: Array) -> None:
+        """Do `assign_all` with a row of `STOP` records, of which `counts` are used, for each of distinct `vehicles`."""
+        row, rule = assign_plans(self.world, vehicles, plans, counts)
+        if rule != Rule.NONE:
+            raise PlanError(int(vehicles[row]), rule)
+
+    def _vehicle(self, vehicle: int) -> int:
+        if not 0 <= operator.index(vehicle) < len(self):
+            raise ValueError(f"There is no vehicle {vehicle}; the fleet has {len(self)}.")
+        return int(vehicle)
+
+    def _records(self, plans: Sequence[Sequence[Stop]]) -> Array:
+        records = np.zeros((len(plans), max([1, *map(len, plans)])), STOP)
+        known = len(self.requests)
+        for row, stops in zip(records, plans, strict=True):
+            for stop in stops:
+                if stop[0] not in ("pickup", "dropoff") or not 0 <= operator.index(stop[1]) < known:
+                    raise ValueError(f"{stop} is not a 'pickup' or 'dropoff' of one of the {known} known requests.")
+            row["kind"][: len(stops)] = [Kind[stop[0].upper()] for stop in stops]
+            row["request"][: len(stops)] = [stop[1] for stop in stops]
+            fill_stops(self.world, row, len(stops))
+        return records

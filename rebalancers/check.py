@@ -1,0 +1,77 @@
+"""A test of a rebalancer on awkward cases, for its author to run."""
+
+from typing import Any
+
+import numpy as np
+
+from ridezoo.arrays import Array
+from ridezoo.city.demo import demo_streets
+from ridezoo.city.network import Network
+from ridezoo.errors import PluginError
+from ridezoo.plugins import Plugin
+from ridezoo.rebalancers.protocol import REBALANCERS, View, ask_rebalancer
+
+FLEET = 12
+MOMENTS_S = (0.0, 15.0, 600.0)
+
+
+def check_rebalancer(rebalancer: Any) -> None:
+    """Raise an `AssertionError` that lists every case in which a rebalancer fails. It takes a SPEC, class or instance.
+
+    Each case is a few calls on the generated city, made twice with the same seed. The rebalancer must return valid
+    targets, leave the view alone, and return the same targets both times.
+    """
+    plugin, network = REBALANCERS.load(rebalancer), Network(demo_streets())
+    spread = np.random.default_rng(0).integers(len(network), size=200)
+    fleet, everyone = spread[:FLEET], np.arange(FLEET)
+    cases = {
+        "no demand": (spread[:0], fleet, everyone),
+        "one request": (spread[-1:], fleet, everyone),
+        "two requests": (spread[-2:], fleet, everyone),
+        "identical points": (np.full(40, spread[-1]), fleet, everyone),
+        "vehicles on the requests": (np.full(5, spread[0]), np.full(FLEET, spread[0]), everyone),
+        "no idle vehicle": (spread[-30:], fleet, everyone[:0]),
+        "one idle vehicle": (spread[-30:], fleet, everyone[-1:]),
+        "many requests": (spread[FLEET:], fleet, everyone[::2]),
+    }
+    faults = []
+    for case, (origins, nodes, idle) in cases.items():
+        views = [snapshot(network, now_s, nodes, origins) for now_s in MOMENTS_S]
+        try:
+            if _answers(plugin, views, idle) != _answers(plugin, views, idle):
+                faults.append(f"{case}: not deterministic. Draw from `rng` only, and keep state on `self` only.")
+        except PluginError as error:
+            faults.append(f"{case}: {error}")
+    if faults:
+        raise AssertionError("\n".join([f"{plugin.name} fails {len(faults)} of {len(cases)} cases.", *faults]))
+
+
+def snapshot(network: Network, now_s: float, vehicle_node: Array, origins: Array) -> View:
+    """Return a view of empty, standing vehicles, and of pending requests made over the last two minutes."""
+    time_s = np.linspace(max(now_s - 120, 0), now_s, len(origins))
+    destinations = (origins + 1) % len(network)
+    return View(
+        now_s=now_s,
+        network=network,
+        area=np.arange(len(network)),
+        max_wait_s=300.0,
+        recent_s=1800.0,
+        vehicle_node=vehicle_node.copy(),
+        vehicle_load=np.zeros_like(vehicle_node),
+        vehicle_target=np.full_like(vehicle_node, -1),
+        vehicle_free_node=vehicle_node.copy(),
+        vehicle_free_s=np.full(len(vehicle_node), now_s),
+        pending_request=np.arange(len(origins)),
+        pending_origin=origins.copy(),
+        pending_destination=destinations,
+        pending_time_s=time_s,
+        pending_passengers=np.ones_like(origins),
+        recent_origin=origins.copy(),
+        recent_destination=destinations,
+        recent_time_s=time_s,
+    )
+
+
+def _answers(plugin: Plugin, views: list[View], idle: Array) -> list[list[int]]:
+    rebalancer, rng = plugin.fresh(), np.random.default_rng(0)
+    return [ask_rebalancer(rebalancer, plugin.name, view, idle, rng).tolist() for view in views]

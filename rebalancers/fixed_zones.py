@@ -1,0 +1,26 @@
+"""The baseline of Castagna et al. (2021): static zones, all equally likely."""
+
+import numpy as np
+
+from ridezoo.arrays import Array
+from ridezoo.rebalancers.protocol import View
+from ridezoo.rebalancers.zones import Zones, centroids, grid_cells
+from ridezoo.settings import Positive, configurable
+
+
+@configurable
+class FixedZones:
+    """Sends each vehicle to a random cell of a static grid over the demand area."""
+
+    cell_m: Positive = 1000.0
+    """The side of a cell. Cells without streets are left out."""
+
+    def __post_init__(self) -> None:
+        self.zones: Zones | None = None
+
+    def rebalance(self, view: View, vehicles: Array, rng: np.random.Generator) -> Array:
+        if self.zones is None:
+            xy = view.network.xy[view.area]
+            centres, _ = centroids(xy, grid_cells(xy, self.cell_m), np.ones(len(xy)))
+            self.zones = Zones.around(view.network, centres, np.ones(len(centres)))
+        return self.zones.draw(len(vehicles), rng)

@@ -1,0 +1,13 @@
+"""No rebalancing."""
+
+import numpy as np
+
+from ridezoo.arrays import Array
+from ridezoo.rebalancers.protocol import STAY, View
+
+
+class NoRebalancing:
+    """Idle vehicles stay where they are."""
+
+    def rebalance(self, view: View, vehicles: Array, rng: np.random.Generator) -> Array:
+        return np.full(len(vehicles), STAY)

@@ -1,0 +1,121 @@
+"""The generated city: a Manhattan look-alike and a day of trips, from the statistics in `demo.json`.
+
+`scripts/fit_demo.py` fits those statistics. Positions in them are metres across and along the street grid.
+"""
+
+import itertools
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ridezoo.arrays import Array
+from ridezoo.city.projection import Plane
+from ridezoo.city.streets import Streets, cached_streets
+from ridezoo.city.trips import Trips, cached_trips
+from ridezoo.files import file_hash, text_hash
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+
+MODEL = Path(__file__).with_name("demo.json")
+PLANE = Plane(lon=-73.9855, lat=40.7580)
+GRID_ANGLE = np.radians(29)
+AVENUE_GAP_M, STREET_GAP_M = 200, 80
+PARK_ACROSS_M, PARK_ALONG_M = (-300, 500), (1200, 5250)
+_ROTATION = np.array([[np.cos(GRID_ANGLE), np.sin(GRID_ANGLE)], [-np.sin(GRID_ANGLE), np.cos(GRID_ANGLE)]])
+
+
+def to_grid(lonlat: Array) -> Array:
+    """Return metres across and along the street grid, from Times Square."""
+    return PLANE.to_xy(lonlat) @ _ROTATION
+
+
+def from_grid(grid: Array) -> Array:
+    """Invert `to_grid`."""
+    return PLANE.to_lonlat(grid @ _ROTATION.T)
+
+
+def demo_streets() -> Streets:
+    """Return the generated streets."""
+    return cached_streets(_key(), demo_graph, "demo")
+
+
+def demo_trips(streets: Streets) -> Trips:
+    """Return the generated day, snapped to the streets."""
+    return cached_trips(_key(), demo_day, streets)
+
+
+def demo_graph() -> "nx.MultiDiGraph":
+    """Lay out alternating one-way avenues and streets inside the island's outline and around the park."""
+    import networkx as nx
+
+    along, west, east = np.array(_model()["outline"]).T
+    crossings = [
+        (avenue, street)
+        for street in range(round(along[0] / STREET_GAP_M), round(along[-1] / STREET_GAP_M) + 1)
+        for avenue in range(
+            round(np.interp(street * STREET_GAP_M, along, west) / AVENUE_GAP_M),
+            round(np.interp(street * STREET_GAP_M, along, east) / AVENUE_GAP_M) + 1,
+        )
+    ]
+    ids = {crossing: i + 1 for i, crossing in enumerate(crossings) if not _in_park(*crossing)}
+    graph = nx.MultiDiGraph(crs="epsg:4326", generated=True)
+    for (avenue, street), node in ids.items():
+        lon, lat = from_grid(np.array([avenue * AVENUE_GAP_M, street * STREET_GAP_M]))
+        graph.add_node(node, x=float(lon), y=float(lat))
+
+    def on_shore(avenue: int, street: int) -> bool:
+        return any((avenue + i, street + j) not in ids for i, j in itertools.product((-1, 0, 1), repeat=2))
+
+    for (avenue, street), (east_step, north_step) in itertools.product(ids, [(1, 0), (0, 1)]):
+        here, there = (avenue, street), (avenue + east_step, street + north_step)
+        if there in ids:
+            two_way = (on_shore(*here) and on_shore(*there)) or (east_step and street % 10 == 0)
+            forward = (street if east_step else avenue) % 2 == 0
+            edge = {"length": float(AVENUE_GAP_M if east_step else STREET_GAP_M), "oneway": not two_way}
+            edge |= {"highway": "secondary", "maxspeed": "25 mph"}  # type: ignore[dict-item]
+            if two_way or forward:
+                graph.add_edge(ids[here], ids[there], **edge)
+            if two_way or not forward:
+                graph.add_edge(ids[there], ids[here], **edge)
+    return graph
+
+
+def _in_park(avenue: int, street: int) -> bool:
+    across, along = avenue * AVENUE_GAP_M, street * STREET_GAP_M
+    inside = PARK_ACROSS_M[0] < across < PARK_ACROSS_M[1] and PARK_ALONG_M[0] < along < PARK_ALONG_M[1]
+    return inside and street % 10 != 0
+
+
+def demo_day() -> "pd.DataFrame":
+    """Draw a day of trips: hourly counts, party sizes, and a Gaussian mixture over both ends for each period."""
+    import pandas as pd
+
+    model, rng = _model(), np.random.default_rng(0)
+    hour = np.repeat(np.arange(24), model["trips_per_hour"])
+    ends = np.empty((len(hour), 4))
+    for period in model["periods"]:
+        rows = np.flatnonzero(np.isin(hour, period["hours"]))
+        component = _choose(period["weights"], len(rows), rng)
+        noise = np.einsum("nij,nj->ni", np.array(period["cholesky"])[component], rng.standard_normal((len(rows), 4)))
+        ends[rows] = np.array(period["means"])[component] + noise
+    columns = ["origin_lon", "origin_lat", "destination_lon", "destination_lat"]
+    return pd.DataFrame(from_grid(ends.reshape(-1, 2, 2)).reshape(-1, 4), columns=columns).assign(
+        clock_s=hour * 3600 + rng.integers(3600, size=len(hour)),
+        passengers=1 + _choose(model["party_shares"], len(hour), rng),
+    )
+
+
+def _choose(weights: list[float], count: int, rng: np.random.Generator) -> Array:
+    return rng.choice(len(weights), count, p=np.array(weights) / sum(weights))
+
+
+def _model() -> dict[str, Any]:
+    return json.loads(MODEL.read_text(encoding="utf-8"))
+
+
+def _key() -> str:
+    return f"generated-{text_hash(file_hash(MODEL), file_hash(Path(__file__)))}"

@@ -1,0 +1,59 @@
+"""Streets at a given speed: what policies and rebalancers ask about places and travel."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ridezoo.arrays import Array
+from ridezoo.city.streets import Streets
+from ridezoo.city.tables import route_tables
+
+
+class Network:
+    """Travel times, distances and routes between nodes. Nodes are indices from 0 to `len(network) - 1`.
+
+    Vehicles take the fastest route at the edges' own speeds, or the shortest one at `speed_kmh`.
+    `slowdown` multiplies every travel time.
+    """
+
+    def __init__(self, streets: Streets, *, speed_kmh: float | None = None, slowdown: float = 1.0) -> None:
+        self.streets = streets
+        self.tables = route_tables(streets, "time_s" if speed_kmh is None else "length_m")
+        self.seconds_per_cost = slowdown * (1.0 if speed_kmh is None else 3.6 / speed_kmh)
+
+    def __len__(self) -> int:
+        return len(self.streets)
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        """Copies of an env share the read-only tables."""
+        return self
+
+    @property
+    def xy(self) -> Array:
+        """Each node's position, in metres east and north of the centre."""
+        return self.streets.xy
+
+    @property
+    def node_id(self) -> Array:
+        """The graph's own id of each node."""
+        return self.streets.node_id
+
+    def travel_time(self, a: ArrayLike, b: ArrayLike) -> Array:
+        """Return the seconds from nodes `a` to nodes `b`, which broadcast against each other."""
+        return np.multiply(self.tables.cost[np.asarray(a), np.asarray(b)], self.seconds_per_cost, dtype=float)
+
+    def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
+        """Return the metres driven from nodes `a` to nodes `b`, which broadcast against each other."""
+        return self.tables.length_m[np.asarray(a), np.asarray(b)].astype(float)
+
+    def nearest_node(self, xy: ArrayLike) -> Array:
+        """Return the node nearest to a point, or to each of an array of points, in the coordinates of `xy`."""
+        return self.streets.nearest(np.asarray(xy, dtype=float))[1]
+
+    def route(self, a: int, b: int) -> Array:
+        """Return the nodes passed on the way from `a` to `b`, both included."""
+        nodes = [int(a)]
+        while nodes[-1] != b:
+            nodes.append(int(self.tables.next_node[nodes[-1], b]))
+        return np.array(nodes)

@@ -1,0 +1,89 @@
+"""An OSMnx graph, reduced to arrays of nodes and edges."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ridezoo.arrays import Array, read_only
+from ridezoo.cache import cached
+from ridezoo.city.projection import Plane
+from ridezoo.errors import InputError
+from ridezoo.files import file_hash
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from scipy.spatial import KDTree
+
+FALLBACK_KMH = 30
+EDGE = np.dtype([("tail", "i4"), ("head", "i4"), ("length_m", "f8"), ("time_s", "f8")])
+
+
+@dataclass(frozen=True, eq=False)
+class Streets:
+    """The largest strongly connected part of a street graph. Everywhere else, a node is an index into these arrays."""
+
+    key: str
+    """A hash of the graph's content."""
+    node_id: Array
+    """The graph's own id of each node."""
+    lonlat: Array
+    edges: Array
+    """`EDGE` records, parallel edges included; `time_s` is at free flow."""
+
+    def __len__(self) -> int:
+        return len(self.node_id)
+
+    @cached_property
+    def plane(self) -> Plane:
+        """The projection that `xy` is in."""
+        return Plane(*self.lonlat.mean(axis=0))
+
+    @cached_property
+    def xy(self) -> Array:
+        """Each node's position, in metres east and north of the centre."""
+        return read_only(self.plane.to_xy(self.lonlat))
+
+    @cached_property
+    def _tree(self) -> "KDTree":
+        from scipy.spatial import KDTree
+
+        return KDTree(self.xy)
+
+    def nearest(self, xy: Array) -> tuple[Array, Array]:
+        """Return the distance in metres to the node nearest to each point, and that node."""
+        return self._tree.query(xy)
+
+
+def read_streets(path: Path) -> Streets:
+    """Read a GraphML file that OSMnx saved."""
+
+    def load() -> "nx.MultiDiGraph":
+        from ridezoo.city.graphs import read_graphml
+
+        return read_graphml(path)
+
+    return cached_streets(file_hash(path), load, str(path))
+
+
+def cached_streets(key: str, load: Callable[[], "nx.MultiDiGraph"], name: str) -> Streets:
+    """Return the streets of the graph that `load` gives, which is called only on the first use of `key`."""
+    return Streets(key, *cached("streets", key, ["node_id", "lonlat", "edges"], lambda: _to_arrays(load(), name)))
+
+
+def _to_arrays(graph: "nx.MultiDiGraph", name: str) -> tuple[Array, Array, Array]:
+    from ridezoo.city.graphs import drivable
+
+    try:
+        graph = drivable(graph, FALLBACK_KMH)
+    except InputError as error:
+        raise InputError(f"Cannot use the graph {name}: {error}") from None
+    index = {node: i for i, node in enumerate(graph)}
+    whole = all(isinstance(node, int | np.integer) for node in graph)
+    node_id = np.array(list(graph), dtype=np.int64) if whole else np.array([str(node) for node in graph])
+    lonlat = np.array([(data["x"], data["y"]) for _, data in graph.nodes(data=True)], dtype=float)
+    edges = [(index[u], index[v], data["length"], data["travel_time"]) for u, v, data in graph.edges(data=True)]
+    return node_id, lonlat, np.array(edges, dtype=EDGE)

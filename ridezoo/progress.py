@@ -1,0 +1,44 @@
+"""Signs of life on standard error: progress bars, and notes on slow one-off work."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
+_shown: ContextVar[set[str] | None] = ContextVar("shown", default=None)
+
+
+@contextmanager
+def verbose(enabled: bool = True) -> Iterator[None]:
+    """Show notes and progress bars inside this block. The library is silent otherwise."""
+    token = _shown.set((_shown.get() or set()) if enabled else None)
+    try:
+        yield
+    finally:
+        _shown.reset(token)
+
+
+def note(message: str) -> None:
+    """Show a message once."""
+    shown = _shown.get()
+    if shown is not None and message not in shown:
+        shown.add(message)
+        console.print(message, style="dim")
+
+
+def progress_bar() -> Progress:
+    """Return a bar whose tasks have a description and a `status` field."""
+    return Progress(
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[status]}", markup=False),
+        console=console,
+        disable=_shown.get() is None,
+        refresh_per_second=2,
+    )

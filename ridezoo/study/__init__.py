@@ -1,0 +1,1 @@
+"""Experiments: running, measuring, storing and comparing episodes."""

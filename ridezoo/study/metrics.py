@@ -1,0 +1,75 @@
+"""Every metric, computed from an episode's logs alone. docs/evaluation.md defines them."""
+
+import numpy as np
+import pandas as pd
+
+from ridezoo.arrays import Array
+from ridezoo.envs.logs import Logs
+
+
+def measure(logs: Logs) -> dict[str, float]:
+    """Return the metrics of one episode. A mean over nobody is NaN."""
+    driven = legs(logs)
+    served, fleet = rides(logs, driven), vehicle_totals(driven)
+    status, total_km = logs.requests["status"], fleet["km"].sum()
+    return {
+        "requests": len(status),
+        "served": len(served),
+        "served_pct": _percent(len(served), len(status)),
+        "wait_mean_s": served["wait_s"].mean(),
+        "detour_mean": served["detour"].mean(),
+        "shared_pct": 100 * served["shared"].mean(),
+        "km_per_vehicle": fleet["km"].mean(),
+        "empty_km_pct": _percent(fleet["empty_km"].sum(), total_km),
+        "passengers_sd": fleet["passengers"].std(ddof=0),
+        "passengers_gini": gini(fleet["passengers"].to_numpy()),
+        "expired": int((status == "expired").sum()),
+        "too_large": int((status == "too_large").sum()),
+        "wait_p95_s": served["wait_s"].quantile(0.95),
+        "ride_mean_s": served["ride_s"].mean(),
+        "passengers_mean": fleet["passengers"].mean(),
+        "occupancy": (driven["km"] * driven["load"]).sum() / total_km if total_km else np.nan,
+        "empty_km": fleet["empty_km"].sum(),
+        "rebalancing_km": driven["km"][driven["rebalancing"]].sum(),
+        "rebalancing_moves": int(driven["rebalancing"].sum()),
+    }
+
+
+def legs(logs: Logs) -> pd.DataFrame:
+    """Return the stop log with the drive that led to each stop: its `km`, and the `load` and `riders` aboard."""
+    stops = logs.stops
+    sign = (stops["kind"] == "pickup").to_numpy(int) - (stops["kind"] == "dropoff").to_numpy(int)
+    party = np.append(logs.requests["passengers"].to_numpy(), 0)[stops["request"]]
+    change = pd.DataFrame({"load": sign * party, "riders": sign}, index=stops.index)
+    before = change.groupby(stops["vehicle"]).cumsum() - change
+    km = stops.groupby("vehicle")["odometer_m"].diff().fillna(0) / 1000
+    return stops.assign(km=km, load=before["load"], riders=before["riders"], delivered=np.where(sign < 0, party, 0))
+
+
+def rides(logs: Logs, driven: pd.DataFrame) -> pd.DataFrame:
+    """Return the served requests, with `wait_s`, `ride_s`, `detour`, and whether they `shared` a vehicle."""
+    served = logs.requests[logs.requests["status"] == "served"].set_index("request")
+    driven = driven.assign(crowded=(driven["riders"] > 1).cumsum())
+    pickups, dropoffs = (driven[driven["kind"] == kind].groupby("request") for kind in ("pickup", "dropoff"))
+    ride_s = served["dropoff_s"] - pickups["depart_s"].min().reindex(served.index)
+    crowded = (dropoffs["crowded"].sum() - pickups["crowded"].sum()).reindex(served.index)
+    wait_s = served["pickup_s"] - served["time_s"]
+    return served.assign(wait_s=wait_s, ride_s=ride_s, detour=ride_s / served["direct_s"], shared=crowded > 0)
+
+
+def vehicle_totals(driven: pd.DataFrame) -> pd.DataFrame:
+    """Return each vehicle's `km`, `empty_km` and delivered `passengers`."""
+    columns = {"km": driven["km"], "empty_km": driven["km"] * (driven["load"] == 0), "passengers": driven["delivered"]}
+    return pd.DataFrame(columns).groupby(driven["vehicle"]).sum()
+
+
+def gini(values: Array) -> float:
+    """Return the Gini coefficient: 0 if all values are equal, and near 1 if one holds the whole sum."""
+    if not values.sum():
+        return 0.0
+    weights = 2 * np.arange(1, len(values) + 1) - len(values) - 1
+    return float(weights @ np.sort(values) / (len(values) * values.sum()))
+
+
+def _percent(part: float, whole: float) -> float:
+    return 100 * part / whole if whole else np.nan
