@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from ridezoo.agents.search.insert import earliest_arrival_s
 from ridezoo.arrays import Array
 from ridezoo.envs.engine.orders import try_plan
 from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup
-from ridezoo.envs.engine.state import STOP, World, drive_s, leave_s
+from ridezoo.envs.engine.state import World
 from ridezoo.envs.planner import Planner
 from ridezoo.jit import kernel
 
@@ -18,7 +19,7 @@ class Nearest:
     def dispatch(self, planner: Planner, rng: np.random.Generator) -> None:
         vehicles = planner.vehicles
         idle = np.flatnonzero((vehicles["stops"] == 0) & (vehicles["riders"] == 0))
-        _match(planner.world, planner.pending, idle, np.zeros(2, STOP))
+        _match(planner.world, planner.pending, idle, planner.blank_plans(1)[0])
 
 
 @kernel
@@ -27,9 +28,8 @@ def _match(world: World, pending: Array, idle: Array, plan: Array) -> None:
     for request in pending:
         r, nearest, soonest_s = world.requests[request], -1, math.inf
         for i in range(left):
-            v = world.vehicles[idle[i]]
-            arrive_s = leave_s(world, idle[i]) + drive_s(world, v.node, r.origin)
-            if arrive_s < soonest_s and r.passengers <= v.seats:
+            arrive_s = earliest_arrival_s(world, idle[i], r.origin)
+            if arrive_s < soonest_s and r.passengers <= world.vehicles[idle[i]].seats:
                 nearest, soonest_s = i, arrive_s
         set_pickup(world, plan[0], request)
         set_dropoff(world, plan[1], request)

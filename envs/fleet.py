@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ridezoo.arrays import Array, read_only
 from ridezoo.envs.engine.engine import Engine
+from ridezoo.envs.engine.state import Status
 from ridezoo.envs.observations import LIMIT, OBSERVATIONS
 from ridezoo.errors import unknown
 
@@ -41,6 +42,11 @@ class Fleet:
     def pending(self) -> Array:
         """The ids of the requests that no vehicle has taken, oldest first."""
         return self._engine.pending()
+
+    @property
+    def waiting(self) -> Array:
+        """The ids of the requests that are still to be picked up, with or without a vehicle, oldest first."""
+        return self._engine.pending(Status.ASSIGNED)
 
     @property
     def action_mask(self) -> Array:

@@ -72,6 +72,10 @@ class Planner(Fleet):
         """The engine's arrays, for compiled dispatchers to read. Get them anew at each step."""
         return self._engine.world
 
+    def blank_plans(self, count: int) -> Array:
+        """Return rows of `STOP` records, each as long as a plan can be, for compiled dispatchers to work in."""
+        return np.empty((count, self.world.plans.shape[1]), STOP)
+
     def plan(self, vehicle: int) -> list[Stop]:
         """Return the stops that a vehicle has yet to make."""
         stops = self.world.plans[self._vehicle(vehicle), : self.world.vehicles["stops"][vehicle]]

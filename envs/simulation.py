@@ -63,6 +63,7 @@ class Simulation:
         self.episodes = Episodes(self.scenario, city)
         self._seeds = np.random.default_rng()
         self._plugins: dict[int | str, tuple[Any, Plugin]] = {}
+        self._policies: dict[int | str, Any] = {}
         self.reset()
 
     def reset(self, seed: int | None = None, *, episode: Episode | None = None) -> None:
@@ -79,7 +80,8 @@ class Simulation:
         self.fleet = Planner(self.engine, self.episodes.area)
         self.rebalancing = Rebalancing(self._rebalancer, self.engine, self.episodes.area, self.seed)
         self._policy_rng = Stream.POLICY.generator(self.seed)
-        self._policies: dict[int | str, Any] = {}
+        self._plugins = {key: self._plugins[key] for key in self._policies} or self._plugins
+        self._policies = {}
 
     @property
     def done(self) -> bool:
@@ -127,7 +129,8 @@ class Simulation:
         if values.ndim != dimensions or len(values) != len(self.fleet):
             each = "a row" if dimensions == 2 else "a number"
             raise InputError(
-                f"The {what} function must return {each} for each of {len(self.fleet)} vehicles, not the shape {values.shape}."
+                f"The {what} function must return {each} for each of {len(self.fleet)} vehicles, "
+                f"not the shape {values.shape}."
             )
         if not np.isfinite(values).all():
             raise InputError(f"The {what} function returned a value that is not finite at {self.fleet.now_s:g} s.")

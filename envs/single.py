@@ -32,9 +32,7 @@ class SingleVehicleEnv(gymnasium.Env[Array, Any]):
     ) -> None:
         self._others = POLICIES.load(others)
         if hasattr(self._others.fresh(), "dispatch"):
-            raise InputError(
-                f"{self._others.name} is a dispatcher, which plans for every vehicle. Choose agents, such as greedy or ppo."
-            )
+            raise InputError(f"{self._others.name} is a dispatcher. The others must be agents, such as greedy or ppo.")
         self.simulation = Simulation(scenario, **arguments)
         self.observation_space = vector_space(self.simulation)
         self.action_space = spaces.Discrete(ACTIONS)

@@ -74,7 +74,7 @@ def abstain(world: World, outcomes: Array, scratch: Array) -> None:
 
 
 @kernel
-def list_idle(world: World, outcomes: Array, event: Event, idle: Array) -> int:
+def list_idle(world: World, outcomes: Array, event: int, idle: Array) -> int:
     """List the vehicles that had this event and stand empty, and return how many there are."""
     count = 0
     for vehicle in range(len(outcomes)):

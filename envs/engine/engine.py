@@ -48,10 +48,10 @@ class Engine:
         """The records of the requests known so far."""
         return self.world.requests[: self.world.clock["known"][0]]
 
-    def pending(self) -> Array:
-        """Return the requests that no vehicle has taken, oldest first."""
+    def pending(self, up_to: Status = Status.PENDING) -> Array:
+        """Return the requests that no vehicle has taken, or also those `ASSIGNED`, oldest first."""
         oldest = self.world.clock["oldest"][0]
-        return oldest + (self.requests["status"][oldest:] == Status.PENDING.value).nonzero()[0]
+        return oldest + (self.requests["status"][oldest:] <= up_to.value).nonzero()[0]
 
     def sight(self) -> Sight:
         """Return what the agents perceive now. It is worked out only when asked for."""

@@ -81,7 +81,7 @@ def _list_seekers(world: World, sight: Sight) -> int:
     return count
 
 
-@kernel
+@inline_kernel
 def _can_pick_up(world: World, vehicle: int, request: int, plan: Array) -> bool:
     """Apply the seat, waiting and detour rules to picking up a request next."""
     set_pickup(world, plan[0], request)

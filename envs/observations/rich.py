@@ -22,14 +22,13 @@ OWN = (
     *("riders", "free_seats", "next_stop_time", "finish_time", "least_slack", "relocating"),
     *(f"{name}_here" for name in PLACE),
     *(f"{name}_at_finish" for name in PLACE),
-    *("fleet_queue", "fleet_empty", "max_wait", "radius", "guarantee"),
+    *("fleet_queue", "fleet_empty", "fleet_load"),
 )
 PER_REQUEST = (
     *("present", "reach_time", "waited", "time_left", "direct_time", "passengers"),
     *("destination_gap", "added_time", "added_detour", "rivals", "nearest", "lead"),
     *(f"{name}_at_destination" for name in PLACE),
 )
-TIME_UNIT_S = 300.0
 RIVALRY = record(first_s="f8", second_s="f8", count="i8")
 _FIRST_SLOT, _SLOT_WIDTH = len(OWN), len(PER_REQUEST)
 
@@ -42,7 +41,7 @@ class _Context(NamedTuple):
 
 
 class RichObservation:
-    """Times are in units of 300 s, and counts around a place are on a log scale."""
+    """Driving times are in units of the mean recent trip, waits are shares of `max_wait_s`, and counts are logs."""
 
     features = (*OWN, *(f"request{slot}_{name}" for slot in range(SLOTS) for name in PER_REQUEST))
 
@@ -59,32 +58,33 @@ class RichObservation:
 
 @kernel
 def _fill(world: World, context: _Context, vehicles: Array, plan: Array, out: Array) -> None:
-    pending, empty = count_surroundings(world, context.surroundings, plan)
+    totals = count_surroundings(world, context.surroundings, plan)
     _count_rivals(context.sight, context.rivalry)
-    rules, fleet = world.rules, len(world.vehicles)
+    fleet, trip_s = len(world.vehicles), totals.trip_s
     for i in range(len(vehicles)):
         vehicle, row = vehicles[i], out[i]
-        finish_s, detour_s = _describe_vehicle(world, context.surroundings, vehicle, plan, row)
-        row[12], row[13] = math.log1p(10 * pending / fleet) / 2, empty / fleet
-        row[14], row[15] = rules.max_wait_s / (3 * TIME_UNIT_S), rules.perception_radius_s / TIME_UNIT_S
-        row[16] = rules.guarantee
+        finish_s, detour_s = _describe_vehicle(world, context.surroundings, vehicle, trip_s, plan, row)
+        row[12], row[13] = math.log1p(10 * totals.pending / fleet) / 2, totals.empty / fleet
+        row[14] = min(totals.demand / fleet, 2.0)
         for slot in range(SLOTS):
             if context.sight.request[vehicle, slot] >= 0:
                 cell = row[_FIRST_SLOT + slot * _SLOT_WIDTH :]
-                _describe_request(world, context, vehicle, slot, cell)
+                _describe_request(world, context, vehicle, slot, trip_s, cell)
                 set_pickup(world, plan[0], context.sight.request[vehicle, slot])
                 count = append_dropoffs(world, vehicle, plan, 1)
                 time_plan(world, vehicle, plan, count, True)
-                cell[7] = (plan[count - 1].depart_s - finish_s) / TIME_UNIT_S
-                cell[8] = (plan[count - 1].ride_s - detour_s) / TIME_UNIT_S
+                cell[7] = (plan[count - 1].depart_s - finish_s) / trip_s
+                cell[8] = (plan[count - 1].ride_s - detour_s) / trip_s
 
 
 @kernel
-def _describe_vehicle(world: World, around: Surroundings, vehicle: int, plan: Array, row: Array) -> tuple[float, float]:
+def _describe_vehicle(
+    world: World, around: Surroundings, vehicle: int, trip_s: float, plan: Array, row: Array
+) -> tuple[float, float]:
     """Also return when it would finish with no new rider, and its riders' total time aboard beyond direct."""
     v, now_s = world.vehicles[vehicle], world.clock[0].now_s
     count = remaining_stops(world, vehicle, plan)
-    row[0], row[1], row[5] = v.riders / 3, (v.seats - v.load) / 5, v.target >= 0
+    row[0], row[1], row[5] = v.riders / 3, (v.seats - v.load) / v.seats, v.target >= 0
     describe_place(around, v.node, row[6:])
     describe_place(around, plan[count - 1].node if count else v.node, row[9:])
     if count == 0:
@@ -95,28 +95,24 @@ def _describe_vehicle(world: World, around: Surroundings, vehicle: int, plan: Ar
             aboard_s = plan[i].arrive_s - boarded_s(world, plan, i, plan[i].request)
             slack_s = min(slack_s, world.requests[plan[i].request].max_ride_s - aboard_s)
     last = plan[count - 1]
-    row[2], row[3] = (plan[0].arrive_s - now_s) / TIME_UNIT_S, (last.depart_s - now_s) / TIME_UNIT_S
-    row[4] = slack_s / TIME_UNIT_S
+    row[2], row[3], row[4] = (plan[0].arrive_s - now_s) / trip_s, (last.depart_s - now_s) / trip_s, slack_s / trip_s
     return last.depart_s, last.ride_s
 
 
 @inline_kernel
-def _describe_request(world: World, context: _Context, vehicle: int, slot: int, cell: Array) -> None:
+def _describe_request(world: World, context: _Context, vehicle: int, slot: int, trip_s: float, cell: Array) -> None:
     request, reach_s = context.sight.request[vehicle, slot], context.sight.reach_s[vehicle, slot]
     r, rivalry, now_s = world.requests[request], context.rivalry[request], world.clock[0].now_s
-    cell[0], cell[1], cell[2] = 1.0, 2 * reach_s / TIME_UNIT_S, (now_s - r.time_s) / TIME_UNIT_S
-    cell[3], cell[4], cell[5] = (
-        (r.deadline_s - now_s - reach_s) / TIME_UNIT_S,
-        r.direct_s / TIME_UNIT_S,
-        r.passengers / 5,
-    )
+    cell[0], cell[1], cell[2] = 1.0, 3 * reach_s / trip_s, 2 * (now_s - r.time_s) / world.rules.max_wait_s
+    cell[3] = min((r.deadline_s - now_s - reach_s) / (10 * world.rules.step_s), 1.0)
+    cell[4], cell[5] = r.direct_s / trip_s, r.passengers / world.vehicles[vehicle].seats
     for i in range(world.vehicles[vehicle].riders):
         other = world.requests[world.aboard[vehicle, i]].destination
-        gap = min(drive_s(world, other, r.destination), drive_s(world, r.destination, other)) / TIME_UNIT_S
+        gap = min(drive_s(world, other, r.destination), drive_s(world, r.destination, other)) / trip_s
         cell[6] = gap if i == 0 else min(cell[6], gap)
     nearest = reach_s <= rivalry.first_s
     cell[9], cell[10] = math.log(rivalry.count) / 2, nearest
-    cell[11] = min(3 * ((rivalry.second_s if nearest else rivalry.first_s) - reach_s) / TIME_UNIT_S, 1.0)
+    cell[11] = min(5 * ((rivalry.second_s if nearest else rivalry.first_s) - reach_s) / trip_s, 1.0)
     describe_place(context.surroundings, r.destination, cell[12:])
 
 

@@ -21,7 +21,17 @@ class Surroundings(NamedTuple):
     cell: Array
     """The column and row of each node."""
     counts: Array
-    """For each column and row: recent requests, vehicles that will end up there, and pending requests."""
+    """For each column and row: new requests per mean trip time, vehicles that will end there, and pending requests."""
+
+
+class Totals(NamedTuple):
+    """The same for the whole city."""
+
+    trip_s: float
+    """The mean direct time of the recent requests."""
+    demand: float
+    pending: int
+    empty: int
 
 
 def lay_grid(network: Network, area: Array, radius_s: float) -> Surroundings:
@@ -35,19 +45,22 @@ def lay_grid(network: Network, area: Array, radius_s: float) -> Surroundings:
 
 
 @kernel
-def count_surroundings(world: World, around: Surroundings, plan: Array) -> tuple[int, int]:
-    """Count the present onto the grid. Return the numbers of pending requests and of empty vehicles."""
+def count_surroundings(world: World, around: Surroundings, plan: Array) -> Totals:
+    """Count the present onto the grid."""
     clock, counts, cell = world.clock[0], around.counts, around.cell
     for i in range(counts.size):
         counts.flat[i] = 0
+    first, direct_s = clock.known, 0.0
+    while first > 0 and (world.requests[first - 1].time_s >= clock.now_s - RECENT_S or first == clock.known):
+        first -= 1
+        direct_s += world.requests[first].direct_s
+    trip_s = max(direct_s / max(clock.known - first, 1), world.rules.step_s)
+    weight = trip_s / (min(max(clock.now_s, RECENT_S / 10), RECENT_S) + world.rules.lookahead_s)
     pending = empty = 0
-    weight = RECENT_S / min(max(clock.now_s, RECENT_S / 10), RECENT_S)
-    for request in range(clock.known - 1, -1, -1):
+    for request in range(min(first, clock.oldest), clock.known):
         r = world.requests[request]
-        if r.time_s >= clock.now_s - RECENT_S:
+        if request >= first:
             counts[cell[r.origin, 0], cell[r.origin, 1], 0] += weight
-        elif request < clock.oldest:
-            break
         if r.status == Status.PENDING:
             counts[cell[r.origin, 0], cell[r.origin, 1], 2] += 1
             pending += 1
@@ -59,7 +72,7 @@ def count_surroundings(world: World, around: Surroundings, plan: Array) -> tuple
             node = v.target if v.target >= 0 else v.node
             empty += 1
         counts[cell[node, 0], cell[node, 1], 1] += 1
-    return pending, empty
+    return Totals(trip_s, weight * (clock.known - first), pending, empty)
 
 
 @inline_kernel

@@ -1,0 +1,34 @@
+"""The `ridezoo` command. Commands import what they need when they run, so that `--help` is quick."""
+
+import sys
+
+import typer
+
+from ridezoo.cli import evaluate, listing, train
+from ridezoo.errors import InputError, PluginError
+from ridezoo.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command("train")(train.command)
+app.command("evaluate")(evaluate.command)
+app.command("list")(listing.command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ridezoo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version.")) -> None:
+    """Train and evaluate ride-sharing fleets on real streets."""
+
+
+def main(*command: str) -> None:
+    """Run the command line. A user's mistake exits with 2 and a message."""
+    try:
+        app([*command, *sys.argv[1:]], prog_name="ridezoo")
+    except (InputError, PluginError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

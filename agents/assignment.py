@@ -1,0 +1,64 @@
+"""Batch dispatching by linear assignment, after Simonetto et al. (2019)."""
+
+import math
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ridezoo.agents.search.batches import batch_is_due
+from ridezoo.agents.search.costs import Weights
+from ridezoo.agents.search.insert import cheapest_place, insert, within_reach
+from ridezoo.arrays import Array
+from ridezoo.envs.engine.state import World
+from ridezoo.envs.planner import Planner
+from ridezoo.jit import kernel
+from ridezoo.settings import NotNegative, configurable
+
+
+@configurable
+class Assignment:
+    """One new request for each vehicle and batch, by linear assignment on insertion cost (Simonetto et al. 2019)."""
+
+    batch_s: NotNegative = 0.0
+    """The time between batches. 0 makes every step one."""
+    drive_weight: NotNegative = 1.0
+    """The cost of a second of driving."""
+    wait_weight: NotNegative = 0.5
+    """The cost of a second that a rider waits."""
+    ride_weight: NotNegative = 0.25
+    """The cost of a second that a rider is aboard beyond the direct time."""
+
+    def dispatch(self, planner: Planner, rng: np.random.Generator) -> None:
+        pending = planner.pending
+        if len(pending) and batch_is_due(planner, self.batch_s):
+            weights, work = Weights(self.drive_weight, self.wait_weight, self.ride_weight), planner.blank_plans(2)
+            costs = np.empty((len(pending), len(planner)))
+            _price(planner.world, pending, weights, work, costs)
+            rows, vehicles = most_then_cheapest(costs)
+            _insert_pairs(planner.world, pending[rows], vehicles, weights, work)
+
+
+def most_then_cheapest(costs: Array) -> tuple[Array, Array]:
+    """Match as many rows to columns as finite costs allow, at the least total cost."""
+    feasible = np.isfinite(costs)
+    rows, columns = np.flatnonzero(feasible.any(axis=1)), np.flatnonzero(feasible.any(axis=0))
+    costs = costs[rows][:, columns]
+    unmatched = 1 + 2 * len(rows) * np.abs(costs[np.isfinite(costs)]).max(initial=0)
+    i, j = linear_sum_assignment(np.minimum(costs, unmatched))
+    matched = np.isfinite(costs[i, j])
+    return rows[i[matched]], columns[j[matched]]
+
+
+@kernel
+def _price(world: World, requests: Array, weights: Weights, work: Array, costs: Array) -> None:
+    for row in range(len(requests)):
+        for vehicle in range(len(world.vehicles)):
+            costs[row, vehicle] = math.inf
+            if within_reach(world, vehicle, requests[row]):
+                costs[row, vehicle] = cheapest_place(world, vehicle, requests[row], weights, work).cost
+
+
+@kernel
+def _insert_pairs(world: World, requests: Array, vehicles: Array, weights: Weights, work: Array) -> None:
+    for i in range(len(requests)):
+        insert(world, vehicles[i], requests[i], cheapest_place(world, vehicles[i], requests[i], weights, work), work[0])

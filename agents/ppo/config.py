@@ -1,0 +1,100 @@
+"""The settings of a training run, and their presets."""
+
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from ridezoo.envs.rewards import Rewards
+from ridezoo.envs.scenario import Optional
+from ridezoo.errors import unknown
+from ridezoo.settings import Count, NotNegative, Positive, Settings, read_toml
+
+PRESETS = Path(__file__).with_name("presets")
+
+
+class Variant(Settings):
+    """One of the simulations that training collects from."""
+
+    scenario: str | None = None
+    """A scenario's name or file. Unset: the one that training was started with."""
+    rebalancer: str | None = None
+    """Unset: the training's own."""
+    set: dict[str, Any] = {}  # noqa: RUF012
+    """Scenario keys to change."""
+
+
+class TrainingConfig(Settings):
+    """The defaults are the `default` preset."""
+
+    noun: ClassVar[str] = "training"
+
+    observation: Literal["paper", "rich"] = "rich"
+    """What the network sees."""
+    hidden: list[Count] = Field([64, 64, 64], min_length=1)
+    """The sizes of the tanh layers, of the actor and of the critic."""
+    rewards: Rewards = Rewards()
+    """A table of reward terms."""
+
+    fleet_scales: list[Positive] = Field([0.75], min_length=1)
+    """One simulation runs for each of these multiples of the scenario's fleet."""
+    mix: list[Variant] = []  # noqa: RUF012
+    """If given, these simulations run instead."""
+    rebalancer: str = "none"
+    """The SPEC of the rebalancer during training."""
+
+    decisions: Count = 5_000_000
+    """How long to train, unless `--minutes` or `--decisions` is given."""
+    rollout: int = Field(24_576, ge=2)
+    """Decisions collected for each update."""
+    batch_size: int = Field(1536, ge=2)
+    """Decisions in each minibatch."""
+    epochs: Count = 4
+    """Passes over each rollout."""
+    learning_rate: Positive = 1e-3
+    """Adam's step size at the start."""
+    final_learning_rate: NotNegative = 5e-5
+    """Its step size at the end; it falls linearly."""
+    clip: Positive = 0.2
+    """PPO's clipping range."""
+    entropy: NotNegative = 0.01
+    """The weight of the entropy bonus."""
+    discount: float = Field(0.99, gt=0, le=1)
+    """The discount for each `discount_s` of simulated time."""
+    discount_s: Annotated[float | None, Field(gt=0), Optional] = 7.5
+    """`none` discounts once for each decision, however long it takes."""
+    gae_lambda: float = Field(0.9, ge=0, le=1)
+    """The weight of later decisions in an advantage."""
+
+    validate_every: Count = 20
+    """Updates between validations."""
+    validation: list[Variant] = []  # noqa: RUF012
+    """The simulations to validate on, in their training hours. Empty: those that are trained on."""
+    validation_seeds: Count = 1
+    """Episodes of each simulation in a validation."""
+    checkpoint_s: NotNegative = 15.0
+    """Seconds of wall time between checkpoints."""
+
+
+def load_config(source: str | Path | TrainingConfig = "default") -> TrainingConfig:
+    """Return a preset, or the settings of a TOML file, which may name a preset in `extends`."""
+    if isinstance(source, TrainingConfig):
+        return source
+    if str(source) in _presets() or not (Path(source).suffix or Path(source).exists()):
+        return TrainingConfig.checked(_preset(str(source)))
+    values = read_toml(Path(source))
+    base = _preset(str(values.pop("extends", "default")))
+    if isinstance(values.get("rewards"), dict):
+        values["rewards"] = base.get("rewards", {}) | values["rewards"]
+        Rewards.checked(values["rewards"])
+    return TrainingConfig.checked(base | values)
+
+
+def _presets() -> list[str]:
+    return ["default", *sorted(path.stem for path in PRESETS.glob("*.toml"))]
+
+
+def _preset(name: str) -> dict[str, Any]:
+    if name not in _presets():
+        raise unknown("training preset", name, _presets(), "; or a TOML file")
+    return {} if name == "default" else read_toml(PRESETS / f"{name}.toml")

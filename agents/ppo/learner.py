@@ -1,0 +1,126 @@
+"""MaskablePPO of sb3-contrib, fed with decision steps only. The network, the loss and the update are the library's."""
+
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer, MaskableRolloutBufferSamples
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import LinearSchedule
+
+from ridezoo.agents.ppo.actor import Actor
+from ridezoo.agents.ppo.config import TrainingConfig
+from ridezoo.agents.ppo.experience import OPEN, Transitions, advantages
+from ridezoo.arrays import Array
+from ridezoo.envs.engine.perception import ACTIONS
+from ridezoo.errors import InputError
+
+
+class DecisionBuffer(MaskableRolloutBuffer):
+    """Holds a rollout of any length. Minibatches are of equal size, since one of a single sample would give NaN."""
+
+    rng: np.random.Generator
+
+    def get(self, batch_size: int | None = None) -> Generator[MaskableRolloutBufferSamples, None, None]:  # type: ignore[override]
+        rows = len(self.actions)
+        for batch in np.array_split(self.rng.permutation(rows), max(rows // (batch_size or rows), 1)):
+            yield self._get_samples(batch)
+
+
+class Learner(MaskablePPO):
+    """One actor and one critic for all vehicles."""
+
+    rollout_buffer: DecisionBuffer
+
+    def __init__(self, features: int, config: TrainingConfig, seed: int, device: str = "cpu") -> None:
+        super().__init__(
+            "MlpPolicy",
+            None,  # type: ignore[arg-type]
+            learning_rate=LinearSchedule(config.learning_rate, config.final_learning_rate, 1.0),
+            n_steps=2,
+            batch_size=config.batch_size,
+            n_epochs=config.epochs,
+            clip_range=config.clip,
+            ent_coef=config.entropy,
+            rollout_buffer_class=DecisionBuffer,
+            policy_kwargs={"net_arch": config.hidden, "optimizer_kwargs": {"eps": 1e-5, "fused": True}},
+            device=checked_device(device),
+            _init_setup_model=False,
+        )
+        self.config = config
+        self.observation_space = spaces.Box(-np.inf, np.inf, (features,), np.float32)
+        self.action_space = spaces.Discrete(ACTIONS)
+        self.n_envs = 1
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed)
+            self._setup_model()
+        self.set_logger(Logger(None, []))
+
+    def actor(self) -> Actor:
+        """Return a copy of the policy network that needs no torch."""
+        layers = [*self.policy.mlp_extractor.policy_net[::2], self.policy.action_net]  # type: ignore[misc]
+        return Actor(tuple(_copy(layer.weight) for layer in layers), tuple(_copy(layer.bias) for layer in layers))
+
+    def improve(self, rollout: Transitions, progress: float, rng: np.random.Generator) -> dict[str, float]:
+        """Run one PPO update on the closed transitions, at a `progress` from 0 to 1. Return its statistics."""
+        with torch.no_grad():
+            values = _copy(self.policy.predict_values(torch.as_tensor(rollout.observations, device=self.device)))[:, 0]
+        gains = advantages(rollout, values, self.config)
+        closed, buffer = rollout.successors != OPEN, self.rollout_buffer
+        buffer.observations, buffer.actions = rollout.observations[closed], rollout.actions[closed]
+        buffer.action_masks, buffer.rng = rollout.masks[closed], rng
+        buffer.values, buffer.log_probs, buffer.advantages, buffer.returns = (
+            column[closed].astype(np.float32) for column in (values, rollout.log_probs, gains, gains + values)
+        )
+        self._current_progress_remaining = 1 - min(progress, 1)
+        self.train()
+        statistics = {name.removeprefix("train/"): float(value) for name, value in self.logger.name_to_value.items()}
+        kept = (
+            "entropy_loss",
+            "policy_gradient_loss",
+            "value_loss",
+            "approx_kl",
+            "clip_fraction",
+            "explained_variance",
+        )
+        return {name: statistics[name] for name in (*kept, "learning_rate")}
+
+    def tensors(self) -> dict[str, Array]:
+        """Return the weights of both networks and Adam's state, by name."""
+        tensors = {f"network.{name}": _copy(tensor) for name, tensor in self.policy.state_dict().items()}
+        for index, state in self.policy.optimizer.state_dict()["state"].items():
+            tensors |= {f"adam.{index}.{name}": _copy(tensor) for name, tensor in state.items()}
+        return tensors
+
+    def load_tensors(self, tensors: dict[str, Array]) -> None:
+        """Invert `tensors`."""
+        network: dict[str, Any] = {}
+        optimiser = self.policy.optimizer.state_dict()
+        for key, array in tensors.items():
+            part, name = key.split(".", 1)
+            if part == "network":
+                network[name] = torch.tensor(array)
+            elif part == "adam":
+                index, name = name.split(".")
+                optimiser["state"].setdefault(int(index), {})[name] = torch.tensor(array)
+        self.policy.load_state_dict(network)
+        self.policy.optimizer.load_state_dict(optimiser)
+
+
+def checked_device(name: str) -> torch.device:
+    """Return a torch device that works on this machine."""
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    try:
+        torch.zeros(1, device=name).item()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        cause = str(error).splitlines()[0][:120]
+        raise InputError(f"Cannot train on the device {name!r}: {cause}. Choices: cpu, cuda, mps, auto.") from None
+    return torch.device(name)
+
+
+def _copy(tensor: Any) -> Array:
+    return tensor.detach().cpu().numpy().copy()

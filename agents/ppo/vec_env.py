@@ -1,0 +1,77 @@
+"""The fleet as a stable-baselines3 `VecEnv`, in which each vehicle is one environment."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from ridezoo.arrays import Array
+from ridezoo.envs.engine.perception import ACTIONS
+from ridezoo.envs.scenario import Scenario
+from ridezoo.envs.simulation import Simulation
+from ridezoo.envs.spaces import vector_space
+
+
+class FleetVecEnv(VecEnv):
+    """Stock `PPO` and `MaskablePPO` train one shared network on this. It takes the arguments of `Simulation`.
+
+    Every step is a sample, including those of busy vehicles, so it learns more slowly than `ridezoo.train`.
+    After `max_cycles` steps, if that is set, the episode is truncated.
+    """
+
+    def __init__(
+        self, scenario: str | Path | Scenario = "demo", *, max_cycles: int | None = None, **arguments: Any
+    ) -> None:
+        self.simulation, self.max_cycles, self.render_mode = Simulation(scenario, **arguments), max_cycles, None
+        super().__init__(len(self.simulation.fleet), vector_space(self.simulation), spaces.Discrete(ACTIONS))
+        self._returns = np.zeros(self.num_envs)
+
+    def reset(self) -> Array:
+        self.simulation.reset(self._seeds[0])
+        self._reset_seeds()
+        self._returns[:] = 0
+        return self.simulation.observe()
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = np.asarray(actions).reshape(-1)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        simulation = self.simulation
+        simulation.step(self._actions)
+        observations, rewards, steps = simulation.observe(), simulation.rewards(), simulation.engine.steps
+        self._returns += rewards
+        over = simulation.done or (self.max_cycles is not None and steps >= self.max_cycles)
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        if over:
+            for info, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
+                info.update({"terminal_observation": last, "TimeLimit.truncated": not simulation.done})
+                info["episode"] = {"r": total, "l": steps}
+            observations = self.reset()
+        return observations, rewards.astype(np.float32), np.full(self.num_envs, over), infos
+
+    def action_masks(self) -> Array:
+        """Return a row of legal actions for each vehicle."""
+        return self.simulation.fleet.action_mask.astype(bool)
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        if method_name != "action_masks":
+            raise AttributeError(f"A vehicle has the method action_masks, and no {method_name}.")
+        return list(self.action_masks()[list(self._get_indices(indices))])
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        setattr(self, attr_name, value)
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[Array | None]:
+        return [None] * self.num_envs
+
+    def close(self) -> None:
+        """There is nothing to release."""

@@ -1,0 +1,1 @@
+"""Compiled searches for plans, shared by the dispatchers. All of them test feasibility with the engine's check."""

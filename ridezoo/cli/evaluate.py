@@ -1,0 +1,69 @@
+"""`ridezoo evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ridezoo.cli import options
+from ridezoo.cli.tables import print_comparison
+from ridezoo.errors import InputError
+
+DEFAULT_POLICIES = ["ppo", "greedy", "nearest"]
+
+
+def command(
+    scenario: options.ScenarioOption = None,
+    policy: Annotated[
+        list[str] | None,
+        Option(
+            metavar="SPEC",
+            help="A name, a trained folder, module:Class or file.py:Class, with any ,key=value. "
+            "Repeatable.  [default: ppo, greedy, nearest]",
+        ),
+    ] = None,
+    rebalancer: Annotated[
+        list[str] | None, Option(metavar="SPEC", help="Likewise. Repeatable.  [default: none]")
+    ] = None,
+    seeds: Annotated[int, Option(metavar="N", help="Run the seeds 0 to N-1.")] = 3,
+    set_: options.SetOption = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="KEY=A,B,...", help="Sweep over values of a scenario key. Repeatable.")
+    ] = None,
+    graph: options.GraphOption = None,
+    trips: options.TripsOption = None,
+    workers: options.WorkersOption = 1,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Save the summary and each run's logs here.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Make only the runs that the output folder lacks.")] = False,
+    overwrite: options.OverwriteOption = False,
+) -> None:
+    """Compare every policy x rebalancer on the same episodes."""
+    from ridezoo.study.evaluation import EvaluationError, evaluate
+
+    failure = None
+    try:
+        summary = evaluate(
+            scenario or "demo",
+            policies=policy or DEFAULT_POLICIES,
+            rebalancers=rebalancer or ["none"],
+            seeds=seeds,
+            vary={key: values.split(",") for key, values in options.scenario_keys(vary).items()},
+            workers=workers,
+            scheduler=scheduler,
+            out=out,
+            overwrite=overwrite,
+            resume=resume,
+            progress=True,
+            **options.scenario_keys(set_, graph=graph, trips=trips),
+        )
+    except EvaluationError as error:
+        summary, failure = error.summary, InputError(str(error))
+    if len(summary):
+        print_comparison(summary)
+        if out:
+            print(f"Saved in {out}")
+    if failure:
+        raise failure

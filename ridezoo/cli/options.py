@@ -1,0 +1,28 @@
+"""Options that several commands share."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from ridezoo.errors import unknown
+
+ScenarioOption = Annotated[
+    str | None, Option(metavar="NAME|FILE", help="A built-in scenario or a TOML file.  [default: demo]")
+]
+SetOption = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable.")]
+GraphOption = Annotated[str | None, Option(metavar="FILE", help="An OSMnx GraphML file, in place of the scenario's.")]
+TripsOption = Annotated[str | None, Option(metavar="FILE", help="A trip file, in place of the scenario's.")]
+OverwriteOption = Annotated[bool, Option("--overwrite", help="Replace the results in the output folder.")]
+WorkersOption = Annotated[int, Option(metavar="N", help="Processes to run on; 0 is one for each core.")]
+
+
+def scenario_keys(pairs: list[str] | None, **files: str | None) -> dict[str, Any]:
+    """Return the scenario keys that `--set` and the file options change."""
+    from ridezoo.envs.scenario import Scenario
+    from ridezoo.settings import split_pairs
+
+    keys = split_pairs(pairs or []) | {key: name for key, name in files.items() if name is not None}
+    for key in keys:
+        if key not in Scenario.model_fields:
+            raise unknown("scenario key", key, Scenario.model_fields)
+    return keys

@@ -1,0 +1,50 @@
+"""`ridezoo train`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ridezoo.cli import options
+from ridezoo.errors import InputError
+
+
+def command(
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the policy, its checkpoint and its logs.")],
+    scenario: options.ScenarioOption = None,
+    set_: options.SetOption = None,
+    graph: options.GraphOption = None,
+    trips: options.TripsOption = None,
+    minutes: Annotated[float | None, Option(metavar="M", help="Train for this long.")] = None,
+    decisions: Annotated[
+        int | None, Option(metavar="N", help="Train up to this many decisions in all; repeatable by seed.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="S", help="Seeds the network and the episodes.  [default: 0]")] = None,
+    preset: Annotated[str | None, Option(metavar="NAME", help="Built-in settings: default, general or paper.")] = None,
+    config: Annotated[Path | None, Option(metavar="FILE", help="Settings in a TOML file.")] = None,
+    device: Annotated[str, Option(metavar="NAME", help="Where torch learns: cpu, cuda, mps or auto.")] = "cpu",
+    resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in the output folder.")] = False,
+    overwrite: options.OverwriteOption = False,
+) -> None:
+    """Train a PPO fleet in the scenario's training hours."""
+    from ridezoo.study.training.loop import train
+
+    if preset and config:
+        raise InputError(f'Choose one of --preset and --config. A file can begin with: extends = "{preset}"')
+    train(
+        scenario,
+        out=out,
+        minutes=minutes,
+        decisions=decisions,
+        seed=seed,
+        config=preset or config,
+        device=device,
+        resume=resume,
+        overwrite=overwrite,
+        progress=True,
+        command=shlex.join(["ridezoo", "train", *sys.argv[1 + (sys.argv[1:2] == ["train"]) :]]),
+        **options.scenario_keys(set_, graph=graph, trips=trips),
+    )
+    print(f"Saved in {out}. Evaluate it with --policy {shlex.quote(str(out))}")

@@ -1,0 +1,109 @@
+"""Means over seeds with 95% intervals, paired differences, and what a reader must know to compare the rows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from ridezoo.study.runs import VARIED
+
+
+class Metric(NamedTuple):
+    """How a column of the summary is shown."""
+
+    column: str
+    label: str
+    decimals: int
+
+
+SERVED = Metric("served_pct", "served %", 1)
+WAIT = Metric("wait_mean_s", "wait s", 0)
+DETOUR = Metric("detour_mean", "detour", 2)
+SHARED = Metric("shared_pct", "shared %", 1)
+KM = Metric("km_per_vehicle", "km/vehicle", 1)
+EMPTY = Metric("empty_km_pct", "empty km %", 1)
+GINI = Metric("passengers_gini", "Gini", 2)
+CPU = Metric("cpu_s", "CPU s", 2)
+HEADLINE = (SERVED, WAIT, DETOUR, SHARED, KM, EMPTY, GINI, CPU)
+
+
+class Estimate(NamedTuple):
+    """A mean, and half the width of its 95% Student's t interval, which is NaN for a single value."""
+
+    mean: float
+    half_width: float
+
+    @classmethod
+    def of(cls, values: pd.Series) -> "Estimate":
+        """Estimate the mean of the values that are not missing."""
+        count = values.count()
+        return cls(values.mean(), stdtrit(count - 1, 0.975) * values.sem() if count > 1 else np.nan)
+
+    def text(self, decimals: int, *, signed: bool = False) -> str:
+        """Return "mean ± half width", the mean alone, or a dash."""
+        if np.isnan(self.mean):
+            return "-"
+        mean = f"{self.mean:{'+' * signed}z.{decimals}f}"
+        return mean if np.isnan(self.half_width) else f"{mean} ± {self.half_width:.{decimals}f}"
+
+
+def varied_keys(summary: pd.DataFrame) -> list[str]:
+    """Return the summary's columns for the scenario keys of a sweep."""
+    return [column for column in summary if column.startswith(VARIED)]
+
+
+def contest_keys(summary: pd.DataFrame) -> list[str]:
+    """Return the columns that tell one row of a comparison from another."""
+    return [*varied_keys(summary), "policy", "rebalancer"]
+
+
+def compare(summary: pd.DataFrame, metrics: Sequence[Metric] = HEADLINE) -> pd.DataFrame:
+    """Return a table of text: a row for each contestant, with each metric's mean and interval over the seeds."""
+    keys = contest_keys(summary)
+    rows = [
+        [*map(str, names), *(Estimate.of(runs[metric.column]).text(metric.decimals) for metric in metrics)]
+        for names, runs in summary.groupby(keys, sort=False, dropna=False)
+    ]
+    return pd.DataFrame(rows, columns=[*(key.removeprefix(VARIED) for key in keys), *(m.label for m in metrics)])
+
+
+def paired(runs: pd.DataFrame, baseline: pd.DataFrame, column: str) -> Estimate:
+    """Estimate how much higher a metric is than the baseline's, seed by seed."""
+    return Estimate.of(runs.set_index("seed")[column] - baseline.set_index("seed")[column])
+
+
+def headline(summary: pd.DataFrame) -> str:
+    """Say in one line what a comparison is of."""
+    seeds = summary["seed"].nunique()
+    spread = "1 seed, so no interval" if seeds == 1 else f"mean ± 95% interval over {seeds} seeds"
+    scenarios, data = (", ".join(summary[column].unique()) for column in ("scenario", "data"))
+    return f"Scenario {scenarios} ({'real data' if data == 'real' else data}): {spread}"
+
+
+def caveats(summary: pd.DataFrame) -> list[str]:
+    """Return what makes any rows unequal, or their figures flattering."""
+
+    def names(rows: pd.Series) -> str:
+        return ", ".join(summary.loc[rows, "policy"].unique())
+
+    notes = []
+    if ahead := [f"{value:g}" for value in summary["lookahead_s"].unique() if value > 0]:
+        notes.append(f"Requests were known ahead of time: lookahead_s={', '.join(ahead)}.")
+    if summary["trained_on_these_trips"].any():
+        notes.append(
+            f"Scored on hours of the trips that it was trained on: {names(summary['trained_on_these_trips'])}."
+        )
+    if summary["ride_limit_kept"].nunique() > 1:
+        notes.append(
+            f"Not on equal terms: agents ({names(~summary['ride_limit_kept'])}) may exceed the ride limit, and "
+            "dispatchers may not. Set guarantee=true to hold both to it."
+        )
+    if "work_limit_hits" in summary:
+        for policy, runs in summary[summary["work_limit_hits"] > 0].groupby("policy", sort=False):
+            hits, batches = (summary.loc[summary["policy"] == policy, c].sum() for c in ("work_limit_hits", "searches"))
+            notes.append(f"{policy} met a work limit in {hits:,.0f} of {batches:,.0f} searches, in {len(runs)} runs.")
+    if summary.groupby(contest_keys(summary), dropna=False).size().nunique() > 1:
+        notes.append("Some rows have fewer seeds than others.")
+    return notes

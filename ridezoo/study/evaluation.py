@@ -1,0 +1,188 @@
+"""Evaluating every policy with every rebalancer on the same episodes."""
+
+import itertools
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ridezoo.agents.ppo import PPO
+from ridezoo.city.city import open_city
+from ridezoo.envs.episodes import Episodes
+from ridezoo.envs.policy import POLICIES
+from ridezoo.envs.scenario import Scenario
+from ridezoo.envs.scenario_files import load_scenario
+from ridezoo.errors import InputError
+from ridezoo.files import make_folder
+from ridezoo.progress import note, progress_bar, verbose
+from ridezoo.rebalancers.protocol import REBALANCERS
+from ridezoo.study.results import Results, read_record, summary_table
+from ridezoo.study.runs import Contestant, Failure, Job, Run
+from ridezoo.study.workers import run_jobs
+
+
+class EvaluationError(RuntimeError):
+    """Some runs failed. `summary` holds the others, which are also saved."""
+
+    def __init__(self, failures: list[Failure], summary: pd.DataFrame) -> None:
+        first_of_each: dict[str, str] = {}
+        for failure in failures:
+            first_of_each.setdefault(failure.run.rpartition("_seed")[0], f"{failure.run}: {failure.message}")
+        count = f"{len(failures)} of {len(failures) + len(summary)} runs failed."
+        super().__init__("\n\n".join([*first_of_each.values(), count]))
+        self.failures, self.summary = failures, summary
+
+
+def evaluate(
+    scenario: str | Path | Scenario = "demo",
+    *,
+    policies: Any = ("greedy",),
+    rebalancers: Any = ("none",),
+    seeds: int | Iterable[int] = 3,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    progress: bool = False,
+    **keys: Any,
+) -> pd.DataFrame:
+    """Run every policy x rebalancer x seed, and return the summary: a row for each run.
+
+    `policies` and `rebalancers` are SPECs, classes or instances: one, a list, or a dict by name. `seeds` is a count or
+    the seeds themselves. Any scenario key is a keyword, and `vary` sweeps over lists of values for some.
+    `workers` is a number of processes, 0 for one on each core; `scheduler` is the address of a Dask cluster.
+    With `out`, each run is saved as it finishes. A folder that holds results needs `overwrite`, or `resume` to make
+    only the runs that it lacks. If any run fails, the others are finished before an `EvaluationError` is raised.
+    """
+    with verbose(progress):
+        if workers < 0:
+            raise InputError(f"workers must be 0 (all cores) or more, got {workers}.")
+        jobs = _plan(
+            load_scenario(scenario, **keys), _contestants(policies), _contestants(rebalancers), seeds, vary or {}
+        )
+        results = None if out is None else _open_results(Path(out), overwrite=overwrite, resume=resume)
+        loaded = _check(jobs)
+        rows = _finished_rows(results, jobs, loaded) if results and resume else {}
+        with run_jobs([job for job in jobs if job.run not in rows], workers, scheduler) as outcomes:
+            if results:
+                make_folder(results.folder)
+            if results and overwrite:
+                results.clear()
+            return _gather(jobs, outcomes, rows, results)
+
+
+def _gather(
+    jobs: list[Job], outcomes: Iterable[Run | Failure], rows: dict[str, dict[str, Any]], results: Results | None
+) -> pd.DataFrame:
+    """Save outcomes as they come. However this ends, the summary lists the finished runs, in the order of the jobs."""
+    order = {job.run: i for i, job in enumerate(jobs)}
+    failures, already = [], sum(run in order for run in rows)
+    try:
+        with progress_bar() as bar:
+            task = bar.add_task("Evaluating", total=len(jobs), completed=already, status="")
+            for count, outcome in enumerate(outcomes, already + 1):
+                if results:
+                    results.save(outcome)
+                if isinstance(outcome, Failure):
+                    failures.append(outcome)
+                else:
+                    rows[outcome.record["summary"]["run"]] = outcome.record["summary"]
+                bar.update(task, completed=count, status=f"{count} of {len(jobs)} runs")
+    finally:
+        summary = summary_table(sorted(rows.values(), key=lambda row: order.get(row["run"], -1)))
+        if results and rows:
+            results.save_summary(summary)
+    if failures:
+        raise EvaluationError(sorted(failures, key=lambda failure: order[failure.run]), summary)
+    return summary
+
+
+def _contestants(given: Any) -> list[Contestant]:
+    if isinstance(given, Mapping):
+        return [Contestant(str(name), spec) for name, spec in given.items()]
+    named: dict[str, Contestant] = {}
+    for spec in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(spec, str | os.PathLike):
+            name = os.fspath(spec)
+        else:
+            base = (spec if isinstance(spec, type) else type(spec)).__name__
+            name = next(n for i in itertools.count(1) if (n := base if i == 1 else f"{base} {i}") not in named)
+        named[name] = Contestant(name, spec)
+    return list(named.values())
+
+
+def _plan(
+    scenario: Scenario,
+    policies: list[Contestant],
+    rebalancers: list[Contestant],
+    seeds: int | Iterable[int],
+    vary: Mapping[str, Sequence[Any]],
+) -> list[Job]:
+    chosen = list(dict.fromkeys(map(int, seeds if isinstance(seeds, Iterable) else range(seeds))))
+    if not chosen or min(chosen) < 0:
+        raise InputError(f"seeds must be a count of 1 or more, or seeds of 0 or more, got {seeds}.")
+    for name, values in {"policies": policies, "rebalancers": rebalancers, **vary}.items():
+        if isinstance(values, str) or not len(values):
+            raise InputError(f"Give a list of one or more values for {name}.")
+    variants = [
+        load_scenario(scenario, **dict(zip(vary, values, strict=True))) for values in itertools.product(*vary.values())
+    ]
+    return [
+        Job(variant, policy, rebalancer, seed, {key: getattr(variant, key) for key in vary})
+        for variant, policy, rebalancer, seed in itertools.product(
+            dict.fromkeys(variants), policies, rebalancers, chosen
+        )
+    ]
+
+
+def _open_results(folder: Path, *, overwrite: bool, resume: bool) -> Results:
+    results = Results(folder)
+    if overwrite and resume:
+        raise InputError("Choose one of --overwrite and --resume.")
+    if results.exist() and not (overwrite or resume):
+        raise InputError(
+            f"{folder} already holds results. Choose another folder, or pass --resume to add the missing runs, "
+            "or --overwrite to replace them."
+        )
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; results need a folder.")
+    return results
+
+
+def _check(jobs: list[Job]) -> dict[str, Any]:
+    """Find every mistake that can be found without running, and fill the caches. Return each policy by name."""
+    policies = {name: c.plugin(POLICIES).fresh() for name, c in {j.policy.name: j.policy for j in jobs}.items()}
+    for contestant in {job.rebalancer.name: job.rebalancer for job in jobs}.values():
+        contestant.plugin(REBALANCERS)
+    for scenario in dict.fromkeys(job.scenario for job in jobs):
+        Episodes(scenario)
+        for name, policy in policies.items():
+            if isinstance(policy, PPO) and scenario.observation not in ("paper", policy.card.observation):
+                note(f"{name} was trained on the {policy.card.observation} observation, and is given that one.")
+    return policies
+
+
+def _finished_rows(results: Results, jobs: list[Job], policies: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Return the summaries of the runs in the folder, after making sure that they belong with these jobs."""
+    records = {folder.name: read_record(folder) for folder in results.run_folders()}
+    by_run = {job.run: job for job in jobs}
+    for run, record in records.items():
+        job = by_run.get(run, jobs[0])
+        wanted = job.identity(open_city(job.scenario.graph, job.scenario.trips), policies[job.policy.name])
+        free = () if run in by_run else (*job.varied, *record["varied"])
+        differs = [
+            key
+            for key, value in wanted["scenario"].items()
+            if key not in free and record["scenario"].get(key, value) != value
+        ]
+        if run in by_run:
+            differs += [f"{key} file" for key, value in wanted["inputs"].items() if record["inputs"].get(key) != value]
+        if differs:
+            raise InputError(
+                f"Cannot resume: the run {run} in {results.folder} was made with another {', '.join(differs)}."
+            )
+    return {run: record["summary"] for run, record in records.items()}

@@ -1,0 +1,88 @@
+"""The folder that an evaluation writes: `summary.csv`, and `runs/<run>/` with each run's record and logs."""
+
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ridezoo.envs.logs import Logs
+from ridezoo.errors import InputError
+from ridezoo.files import atomic, read_versioned, write_json, write_text
+from ridezoo.study.runs import FORMAT, Failure, Run
+
+SUMMARY, RECORD, RUNS, FAILURES = "summary.csv", "run.json", "runs", "failures"
+
+
+class Results:
+    """A results folder. A run appears in it whole or not at all."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+
+    def exist(self) -> bool:
+        """Tell whether the folder holds results."""
+        return (self.folder / SUMMARY).exists() or bool(self.run_folders())
+
+    def run_folders(self) -> list[Path]:
+        """Return the folder of each finished run."""
+        return sorted(path.parent for path in self.folder.glob(f"{RUNS}/[!.]*/{RECORD}"))
+
+    def clear(self) -> None:
+        """Delete the results, and nothing else in the folder."""
+        (self.folder / SUMMARY).unlink(missing_ok=True)
+        for folder in self.run_folders():
+            shutil.rmtree(folder)
+        for path in self.folder.glob(f"{FAILURES}/*_seed*.txt"):
+            path.unlink()
+
+    def save(self, run: Run | Failure) -> None:
+        """Add a run, or the message of one that failed."""
+        if isinstance(run, Failure):
+            (self.folder / FAILURES).mkdir(exist_ok=True)
+            write_text(self.folder / FAILURES / f"{run.run}.txt", run.message + "\n")
+            return
+        name = run.record["summary"]["run"]
+        scratch = self.folder / RUNS / f".{name}.part"
+        shutil.rmtree(scratch, ignore_errors=True)
+        scratch.mkdir(parents=True)
+        for table_name, table in run.logs._asdict().items():
+            if len(table) or table_name != "zones":
+                with atomic(scratch / f"{table_name}.parquet") as path:
+                    table.to_parquet(path, index=False)
+        write_json(scratch / RECORD, run.record)
+        scratch.rename(self.folder / RUNS / name)
+        (self.folder / FAILURES / f"{name}.txt").unlink(missing_ok=True)
+
+    def save_summary(self, summary: pd.DataFrame) -> None:
+        """Write `summary.csv`."""
+        write_text(self.folder / SUMMARY, summary.to_csv(index=False, lineterminator="\n"))
+
+
+def summary_table(rows: Iterable[dict[str, Any]]) -> pd.DataFrame:
+    """Return runs' summaries as one table, with NaN for what is absent."""
+    return pd.DataFrame([{key: float("nan") if value is None else value for key, value in row.items()} for row in rows])
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """Return the content of a run's `run.json`."""
+    record = read_versioned(folder / RECORD, FORMAT)
+    if missing := [key for key in ("scenario", "inputs", "summary") if not isinstance(record.get(key), dict)]:
+        raise InputError(f"{folder / RECORD} is damaged: it lacks {' and '.join(missing)}.")
+    return record
+
+
+def read_run(folder: Path) -> Run:
+    """Return a stored run."""
+
+    def table(name: str) -> pd.DataFrame:
+        path = folder / f"{name}.parquet"
+        if name == "zones" and not path.exists():
+            return pd.DataFrame(columns=["time_s", "lon", "lat", "node", "probability"])
+        try:
+            return pd.read_parquet(path)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path} is missing or damaged: {error}") from None
+
+    return Run(read_record(folder), Logs(*map(table, Logs._fields)))

@@ -1,0 +1,149 @@
+"""One run: a policy and a rebalancer on the episode of one seed."""
+
+import copy
+import functools
+import importlib.metadata
+import platform
+import re
+import traceback
+from dataclasses import dataclass, field
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ridezoo.agents.ppo import PPO
+from ridezoo.city.city import City
+from ridezoo.envs.logs import Logs
+from ridezoo.envs.policy import POLICIES
+from ridezoo.envs.scenario import Scenario
+from ridezoo.envs.simulation import Simulation
+from ridezoo.errors import InputError, PluginError
+from ridezoo.files import text_hash
+from ridezoo.jit import cpu_time
+from ridezoo.plugins import Family, Plugin
+from ridezoo.rebalancers.protocol import REBALANCERS
+from ridezoo.study.metrics import measure
+from ridezoo.version import ENV_ID, __version__
+
+FORMAT = 1
+VARIED = "set_"
+"""Marks the summary's columns for the scenario keys that a sweep varies."""
+LIBRARIES = ("numpy", "numba", "scipy", "scikit-learn", "osmnx", "pettingzoo")
+
+
+@dataclass(frozen=True)
+class Contestant:
+    """A policy or rebalancer under the name that results show. It can be sent to another process."""
+
+    name: str
+    spec: Any
+
+    def plugin(self, family: Family) -> Plugin:
+        """Load it. An instance is copied, so that no run changes what another starts from."""
+        if isinstance(self.spec, str | type) or hasattr(self.spec, "__fspath__") or hasattr(self.spec, "reset"):
+            return Plugin(self.name, family.load(self.spec).fresh)
+        family.load(self.spec)
+        return Plugin(self.name, lambda: copy.deepcopy(self.spec))
+
+
+@dataclass(frozen=True)
+class Job:
+    """A run that is yet to be made."""
+
+    scenario: Scenario
+    policy: Contestant
+    rebalancer: Contestant
+    seed: int
+    varied: dict[str, Any] = field(default_factory=dict)
+    """The scenario keys in which the jobs of a sweep differ."""
+
+    @property
+    def run(self) -> str:
+        """The run's name, which is safe as the name of a folder."""
+        parts = [self.policy.name, self.rebalancer.name, *(f"{key}-{value}" for key, value in self.varied.items())]
+        safe = [re.sub(r"[^a-z0-9]+", "-", part.lower())[-32:].strip("-") for part in parts]
+        mark = "" if safe == parts and len(parts) < 6 else f"_{text_hash(parts)[:6]}"
+        return f"{'_'.join(safe[:5])}{mark}_seed{self.seed}"
+
+    def identity(self, city: City, policy: Any) -> dict[str, Any]:
+        """Return all that decides the run's result."""
+        weights = {"policy": policy.fingerprint} if isinstance(policy, PPO) else {}
+        return {
+            "scenario": self.scenario.model_dump(mode="json"),
+            "policy": self.policy.name,
+            "rebalancer": self.rebalancer.name,
+            "seed": self.seed,
+            "inputs": {"graph": city.streets.key, "trips": city.trips.key, **weights},
+        }
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run."""
+
+    record: dict[str, Any]
+    """The content of `run.json`. Its `summary` is the run's row of `summary.csv`."""
+    logs: Logs
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A run that did not finish."""
+
+    run: str
+    message: str
+
+
+def execute(job: Job) -> Run | Failure:
+    """Make a run. A failure is returned and not raised, so that it ends no other run."""
+    try:
+        return _execute(job)
+    except (PluginError, InputError) as error:
+        return Failure(job.run, str(error))
+    except Exception:
+        return Failure(job.run, traceback.format_exc().rstrip())
+
+
+def _execute(job: Job) -> Run:
+    simulation = Simulation(job.scenario, rebalancer=job.rebalancer.plugin(REBALANCERS))
+    simulation.reset(job.seed)
+    policy, city = job.policy.plugin(POLICIES).fresh(), simulation.episodes.city
+    with threadpool_limits(1):
+        began = cpu_time()
+        simulation.play(Plugin(job.policy.name, lambda: policy))
+        cpu_s = cpu_time() - began
+    logs, learned = simulation.logs(), isinstance(policy, PPO)
+    summary = {
+        "run": job.run,
+        "policy": job.policy.name,
+        "rebalancer": job.rebalancer.name,
+        "seed": job.seed,
+        **{VARIED + key: value for key, value in job.varied.items()},
+        **{name: _plain(value) for name, value in measure(logs).items()},
+        "cpu_s": cpu_s,
+        "rebalancer_cpu_s": simulation.rebalancing.cpu_s,
+        **{name: _plain(count) for name, count in simulation.fleet.counters.items()},
+        "scenario": job.scenario.name,
+        "data": city.generated or "real",
+        "lookahead_s": job.scenario.lookahead_s,
+        "control": "dispatcher" if hasattr(policy, "dispatch") else "agents",
+        "ride_limit_kept": job.scenario.guarantee or hasattr(policy, "dispatch"),
+        "trained_on_these_trips": learned
+        and any(e.overlaps(job.scenario, city.trips.key) for e in policy.card.trained_on),
+    }
+    record = {"format": FORMAT, **job.identity(city, policy), "varied": list(job.varied), "versions": _versions()}
+    if learned:
+        record["policy_observation"] = policy.card.observation
+    return Run(record | {"summary": summary}, logs)
+
+
+def _plain(value: Any) -> Any:
+    """Return a number as JSON holds it: NaN becomes `None`."""
+    value = value.item() if hasattr(value, "item") else value
+    return None if value != value else value
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    libraries = {name: importlib.metadata.version(name) for name in LIBRARIES}
+    return {"ridezoo": __version__, "env": ENV_ID, "python": platform.python_version(), **libraries}

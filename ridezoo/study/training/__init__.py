@@ -1,0 +1,1 @@
+"""Training runs: what is trained on, the loop, checkpoints and logs."""

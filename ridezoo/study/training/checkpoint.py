@@ -1,0 +1,56 @@
+"""The checkpoint: both networks, Adam's state, the best actor and the counters, in one atomic file."""
+
+from pathlib import Path
+from typing import ClassVar
+
+from pydantic import ConfigDict
+
+from ridezoo.agents.ppo.tensor_files import read_tensors, write_tensors
+from ridezoo.arrays import Array
+from ridezoo.errors import InputError
+from ridezoo.settings import Settings
+from ridezoo.study.training.recipe import Recipe
+
+FORMAT = 1
+CHECKPOINT = "checkpoint.safetensors"
+
+
+class TrainingState(Settings):
+    """How far a run has come."""
+
+    model_config = ConfigDict(frozen=False)
+    noun: ClassVar[str] = "checkpoint"
+
+    format: int = FORMAT
+    recipe: Recipe
+    command: str = ""
+    goal_decisions: int | None = None
+    goal_s: float | None = None
+    decisions: int = 0
+    updates: int = 0
+    episodes: int = 0
+    elapsed_s: float = 0.0
+    best: dict[str, float] = {}  # noqa: RUF012
+    """The row of `history` with the highest validation score."""
+    history: list[dict[str, float]] = []  # noqa: RUF012
+
+    @property
+    def progress(self) -> float:
+        """The share of the run that is done."""
+        return self.elapsed_s / self.goal_s if self.goal_s else self.decisions / (self.goal_decisions or 1)
+
+
+def save_checkpoint(folder: Path, state: TrainingState, tensors: dict[str, Array]) -> None:
+    """Write the checkpoint."""
+    write_tensors(folder / CHECKPOINT, tensors, state.model_dump(mode="json"))
+
+
+def load_checkpoint(folder: Path) -> tuple[TrainingState, dict[str, Array]]:
+    """Read the checkpoint."""
+    if not (folder / CHECKPOINT).exists():
+        raise InputError(f"There is nothing to resume: {folder} has no {CHECKPOINT}. Leave out --resume to begin.")
+    tensors, header = read_tensors(folder / CHECKPOINT, FORMAT)
+    try:
+        return TrainingState.checked(header), tensors
+    except InputError as error:
+        raise InputError(f"{folder / CHECKPOINT} is damaged. {error}") from None

@@ -1,0 +1,78 @@
+"""A training run's recipe: all that decides what it learns, apart from its length."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+from pydantic import Field
+
+from ridezoo.agents.ppo.config import TrainingConfig, Variant, load_config
+from ridezoo.envs.scenario import Scenario
+from ridezoo.envs.scenario_files import load_scenario
+from ridezoo.settings import Settings
+
+
+class Lane(Settings):
+    """A scenario in its training hours, and the SPEC of its rebalancer."""
+
+    scenario: Scenario
+    rebalancer: str
+
+    def __str__(self) -> str:
+        s = self.scenario
+        return f"{s.name}, {s.start}-{s.end}, {s.vehicles} vehicles, rebalancer {self.rebalancer}"
+
+
+class Recipe(Settings):
+    """It is stored in the checkpoint, so that a run can go on without being told again."""
+
+    noun: ClassVar[str] = "training"
+
+    config: TrainingConfig
+    lanes: list[Lane] = Field(min_length=1)
+    validation: list[Lane] = Field(min_length=1)
+    seed: int = Field(ge=0, lt=2**32)
+    custom: list[str]
+    """Which of `observation` and `reward` are the user's own functions."""
+
+
+def make_recipe(
+    scenario: str | Path | Scenario,
+    config: str | Path | TrainingConfig,
+    keys: Mapping[str, Any],
+    seed: int,
+    custom: list[str],
+) -> Recipe:
+    """Resolve the user's choices. The keys `start` and `end` set the training hours."""
+    settings = load_config(config)
+    hours = {f"train_{key}": keys[key] for key in ("start", "end") if key in keys}
+    keys = {key: value for key, value in keys.items() if key not in ("start", "end")} | hours
+    base = load_scenario(scenario, **keys)
+    if (
+        "observation" in keys
+        or "observation" in (scenario if isinstance(scenario, Scenario) else base).model_fields_set
+    ):
+        settings = settings.replace(observation=base.observation)
+
+    def lane(variant: Variant) -> Lane:
+        chosen = base if variant.scenario is None else load_scenario(variant.scenario, **keys)
+        chosen = load_scenario(chosen, **variant.set | {"observation": settings.observation}).for_training()
+        return Lane(scenario=chosen, rebalancer=variant.rebalancer or settings.rebalancer)
+
+    scaled = [Variant(set={"vehicles": max(round(scale * base.vehicles), 1)}) for scale in settings.fleet_scales]
+    lanes = [lane(variant) for variant in settings.mix or scaled]
+    validation = [lane(variant) for variant in settings.validation] or lanes
+    return Recipe.checked(
+        {"config": settings, "lanes": lanes, "validation": validation, "seed": seed, "custom": custom}
+    )
+
+
+def differences(old: Any, new: Any, key: str = "") -> list[str]:
+    """Describe where two dumped recipes differ."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return [text for name in new for text in differences(old.get(name), new[name], name)]
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return list(dict.fromkeys(text for a, b in zip(old, new, strict=True) for text in differences(a, b, key)))
+    if old == new:
+        return []
+    return [f"{key} differs" if isinstance(old, list | dict) else f"{key} was {old}, not {new}"]
