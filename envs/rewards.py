@@ -38,8 +38,11 @@ class Rewards(Settings):
     """No drop-off earns less."""
     wait_penalty: float = Field(0.0, ge=0)
     """Taken from a pick-up's reward for each minute that the rider waits. The paper has no such term."""
-    drive_penalty: float = Field(0.0, ge=0)
-    """Taken from a stop's reward for each minute of driving to it. The paper has no such term."""
+    rival_penalty: float = Field(0.0, ge=0)
+    """Taken from a pick-up's reward in proportion to n / (n + 1), where n other vehicles perceived the request.
+
+    A rider whom another vehicle could have taken adds less to what the fleet serves. The paper has no such term.
+    """
 
     def __call__(self, outcomes: Array, fleet: Fleet) -> Array:
         by_event = np.array(
@@ -55,7 +58,7 @@ class Rewards(Settings):
             ]
         )
         rewards = by_event[outcomes["event"]] - self.wait_penalty / 60 * outcomes["wait_s"]
-        rewards -= self.drive_penalty / 60 * outcomes["drive_s"]
+        rewards -= self.rival_penalty * outcomes["rivals"] / (outcomes["rivals"] + 1)
         late = ((outcomes["ride_s"] > outcomes["max_ride_s"]) & (outcomes["event"] == Event.DROPOFF.value)).nonzero()[0]
         if len(late):
             excess = (outcomes["ride_s"][late] - outcomes["max_ride_s"][late]) / outcomes["direct_s"][late]

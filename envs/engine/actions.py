@@ -34,6 +34,7 @@ OUTCOME = record(
     direct_s="f8",
     max_ride_s="f8",
     passengers="i4",
+    rivals="i4",  # the other vehicles that perceived the request, at a pick-up
     request="i4",
     event="i4",
 )
@@ -58,6 +59,7 @@ def act(world: World, sight: Sight, actions: Array, lots: Array, outcomes: Array
             _drop_off(world, vehicle, outcome, scratch)
         elif world.requests[sight.request[vehicle, action - Action.PICKUP]].vehicle == vehicle:
             _pick_up(world, vehicle, sight.request[vehicle, action - Action.PICKUP], outcome, scratch)
+            outcome.rivals = sight.rivalry[outcome.request].count - 1
         elif _can_wait_a_step(world, vehicle, scratch):
             outcome.event = Event.OUTBID
         else:
@@ -91,7 +93,7 @@ def _is_legal(sight: Sight, vehicle: int, action: int) -> bool:
 
 @inline_kernel
 def _clear(outcome: Any) -> None:
-    outcome.event, outcome.request, outcome.passengers = Event.BUSY, -1, 0
+    outcome.event, outcome.request, outcome.passengers, outcome.rivals = Event.BUSY, -1, 0, 0
     outcome.drive_s = outcome.wait_s = outcome.ride_s = outcome.direct_s = outcome.max_ride_s = 0.0
 
 

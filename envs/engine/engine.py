@@ -28,7 +28,7 @@ class Engine:
         self.steps = 0
         self._demand = episode.requests
         self._ties = Stream.TIES.generator(seed)
-        self._sight, self._sight_stamp = Sight.blank(size), -1
+        self._sight, self._sight_stamp = Sight.blank(size, len(episode.requests)), -1
         self._idle = np.zeros(size, np.int64)
         self._idle_event = Event.BUSY
         motion.advance(self.world, self._demand, 0.0)

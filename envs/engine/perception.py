@@ -24,6 +24,7 @@ class Action(IntEnum):
 
 
 SEEKER = record(delay_s="f8", limit_s="f8", node="i4", vehicle="i4")
+RIVALRY = record(first_s="f8", second_s="f8", count="i8")
 
 
 class Sight(NamedTuple):
@@ -34,15 +35,19 @@ class Sight(NamedTuple):
     reach_s: Array
     """The time from now until it could be at each."""
     mask: Array
+    rivalry: Array
+    """A row for each perceived request: how many vehicles perceive it, and how soon the nearest two can be there."""
     seekers: Array
     """Work space: the vehicles that look for requests."""
 
     @classmethod
-    def blank(cls, vehicles: int) -> "Sight":
+    def blank(cls, vehicles: int, requests: int) -> "Sight":
         """Return the arrays for a fleet, to be filled by `perceive`."""
         slots = (vehicles, SLOTS)
         mask = np.zeros((vehicles, ACTIONS), np.int8)
-        return cls(np.zeros(slots, np.int32), np.zeros(slots), mask, np.zeros(vehicles, SEEKER))
+        return cls(
+            np.zeros(slots, np.int32), np.zeros(slots), mask, np.zeros(requests, RIVALRY), np.zeros(vehicles, SEEKER)
+        )
 
 
 @kernel
@@ -60,6 +65,7 @@ def perceive(world: World, sight: Sight, scratch: Array) -> None:
             reach_s = seeker.delay_s + drive_s(world, seeker.node, origin)
             if reach_s < min(seeker.limit_s, left_s) and _can_pick_up(world, seeker.vehicle, request, scratch):
                 seeker.limit_s = min(seeker.limit_s, _remember(sight, seeker.vehicle, request, reach_s))
+    _count_rivals(sight)
 
 
 @kernel
@@ -110,3 +116,18 @@ def _remember(sight: Sight, vehicle: int, request: int, reach_s: float) -> float
     for slot in range(SLOTS):
         sight.mask[vehicle, Action.PICKUP + slot] = requests[slot] >= 0
     return times[SLOTS - 1]
+
+
+@kernel
+def _count_rivals(sight: Sight) -> None:
+    rivalry = sight.rivalry
+    for request in sight.request.flat:
+        if request >= 0:
+            rivalry[request].first_s, rivalry[request].second_s, rivalry[request].count = math.inf, math.inf, 0
+    for vehicle in range(len(sight.request)):
+        for slot in range(SLOTS):
+            if sight.request[vehicle, slot] >= 0:
+                entry, reach_s = rivalry[sight.request[vehicle, slot]], sight.reach_s[vehicle, slot]
+                entry.second_s = min(entry.second_s, max(entry.first_s, reach_s))
+                entry.first_s = min(entry.first_s, reach_s)
+                entry.count += 1

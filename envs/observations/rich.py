@@ -4,7 +4,6 @@ docs/environment.md describes each. None is a position, and none looks into the 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ridezoo.envs.engine.engine import Engine
 from ridezoo.envs.engine.outlook import remaining_stops
 from ridezoo.envs.engine.perception import SLOTS, Sight
 from ridezoo.envs.engine.plans import append_dropoffs, boarded_s, set_pickup, time_plan
-from ridezoo.envs.engine.state import Kind, World, drive_s, record
+from ridezoo.envs.engine.state import Kind, World, drive_s
 from ridezoo.envs.observations.surroundings import Surroundings, count_surroundings, describe_place, lay_grid
 from ridezoo.jit import inline_kernel, kernel
 
@@ -29,15 +28,7 @@ PER_REQUEST = (
     *("destination_gap", "added_time", "added_detour", "rivals", "nearest", "lead"),
     *(f"{name}_at_destination" for name in PLACE),
 )
-RIVALRY = record(first_s="f8", second_s="f8", count="i8")
 _FIRST_SLOT, _SLOT_WIDTH = len(OWN), len(PER_REQUEST)
-
-
-class _Context(NamedTuple):
-    sight: Sight
-    surroundings: Surroundings
-    rivalry: Array
-    """For each request: how many vehicles perceive it, and how soon the nearest two can be there."""
 
 
 class RichObservation:
@@ -48,29 +39,27 @@ class RichObservation:
     def __init__(self, engine: Engine, area: Array) -> None:
         self._engine = engine
         self._surroundings = lay_grid(engine.network, area, engine.scenario.perception_radius_s)
-        self._rivalry = np.zeros(len(engine.world.requests), RIVALRY)
 
     def __call__(self, vehicles: Array) -> Array:
         engine, out = self._engine, np.zeros((len(vehicles), len(self.features)), np.float32)
-        _fill(engine.world, _Context(engine.sight(), self._surroundings, self._rivalry), vehicles, engine.scratch, out)
+        _fill(engine.world, engine.sight(), self._surroundings, vehicles, engine.scratch, out)
         return out
 
 
 @kernel
-def _fill(world: World, context: _Context, vehicles: Array, plan: Array, out: Array) -> None:
-    totals = count_surroundings(world, context.surroundings, plan)
-    _count_rivals(context.sight, context.rivalry)
+def _fill(world: World, sight: Sight, around: Surroundings, vehicles: Array, plan: Array, out: Array) -> None:
+    totals = count_surroundings(world, around, plan)
     fleet, trip_s = len(world.vehicles), totals.trip_s
     for i in range(len(vehicles)):
         vehicle, row = vehicles[i], out[i]
-        finish_s, detour_s = _describe_vehicle(world, context.surroundings, vehicle, trip_s, plan, row)
+        finish_s, detour_s = _describe_vehicle(world, around, vehicle, trip_s, plan, row)
         row[12], row[13] = math.log1p(10 * totals.pending / fleet) / 2, totals.empty / fleet
         row[14] = min(totals.demand / fleet, 2.0)
         for slot in range(SLOTS):
-            if context.sight.request[vehicle, slot] >= 0:
+            if sight.request[vehicle, slot] >= 0:
                 cell = row[_FIRST_SLOT + slot * _SLOT_WIDTH :]
-                _describe_request(world, context, vehicle, slot, trip_s, cell)
-                set_pickup(world, plan[0], context.sight.request[vehicle, slot])
+                _describe_request(world, sight, around, vehicle, slot, trip_s, cell)
+                set_pickup(world, plan[0], sight.request[vehicle, slot])
                 count = append_dropoffs(world, vehicle, plan, 1)
                 time_plan(world, vehicle, plan, count, True)
                 cell[7] = (plan[count - 1].depart_s - finish_s) / trip_s
@@ -100,9 +89,11 @@ def _describe_vehicle(
 
 
 @inline_kernel
-def _describe_request(world: World, context: _Context, vehicle: int, slot: int, trip_s: float, cell: Array) -> None:
-    request, reach_s = context.sight.request[vehicle, slot], context.sight.reach_s[vehicle, slot]
-    r, rivalry, now_s = world.requests[request], context.rivalry[request], world.clock[0].now_s
+def _describe_request(
+    world: World, sight: Sight, around: Surroundings, vehicle: int, slot: int, trip_s: float, cell: Array
+) -> None:
+    request, reach_s = sight.request[vehicle, slot], sight.reach_s[vehicle, slot]
+    r, rivalry, now_s = world.requests[request], sight.rivalry[request], world.clock[0].now_s
     cell[0], cell[1], cell[2] = 1.0, 3 * reach_s / trip_s, 2 * (now_s - r.time_s) / world.rules.max_wait_s
     cell[3] = min((r.deadline_s - now_s - reach_s) / (10 * world.rules.step_s), 1.0)
     cell[4], cell[5] = r.direct_s / trip_s, r.passengers / world.vehicles[vehicle].seats
@@ -113,18 +104,4 @@ def _describe_request(world: World, context: _Context, vehicle: int, slot: int, 
     nearest = reach_s <= rivalry.first_s
     cell[9], cell[10] = math.log(rivalry.count) / 2, nearest
     cell[11] = min(5 * ((rivalry.second_s if nearest else rivalry.first_s) - reach_s) / trip_s, 1.0)
-    describe_place(context.surroundings, r.destination, cell[12:])
-
-
-@kernel
-def _count_rivals(sight: Sight, rivalry: Array) -> None:
-    for request in sight.request.flat:
-        if request >= 0:
-            rivalry[request].first_s, rivalry[request].second_s, rivalry[request].count = math.inf, math.inf, 0
-    for vehicle in range(len(sight.request)):
-        for slot in range(SLOTS):
-            if sight.request[vehicle, slot] >= 0:
-                entry, reach_s = rivalry[sight.request[vehicle, slot]], sight.reach_s[vehicle, slot]
-                entry.second_s = min(entry.second_s, max(entry.first_s, reach_s))
-                entry.first_s = min(entry.first_s, reach_s)
-                entry.count += 1
+    describe_place(around, r.destination, cell[12:])
