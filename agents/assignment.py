@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ridezoo.agents.search.batches import batch_is_due
 from ridezoo.agents.search.costs import Weights
-from ridezoo.agents.search.insert import cheapest_place, insert, within_reach
+from ridezoo.agents.search.insert import WORK_ROWS, cheapest_place, insert, within_reach
 from ridezoo.arrays import Array
 from ridezoo.envs.engine.state import World
 from ridezoo.envs.planner import Planner
@@ -23,15 +23,18 @@ class Assignment:
     """The time between batches. 0 makes every step one."""
     drive_weight: NotNegative = 1.0
     """The cost of a second of driving."""
-    wait_weight: NotNegative = 0.5
+    wait_weight: NotNegative = 1.0
     """The cost of a second that a rider waits."""
-    ride_weight: NotNegative = 0.25
+    ride_weight: NotNegative = 0.5
     """The cost of a second that a rider is aboard beyond the direct time."""
 
     def dispatch(self, planner: Planner, rng: np.random.Generator) -> None:
         pending = planner.pending
         if len(pending) and batch_is_due(planner, self.batch_s):
-            weights, work = Weights(self.drive_weight, self.wait_weight, self.ride_weight), planner.blank_plans(2)
+            weights, work = (
+                Weights(self.drive_weight, self.wait_weight, self.ride_weight),
+                planner.blank_plans(WORK_ROWS),
+            )
             costs = np.empty((len(pending), len(planner)))
             _price(planner.world, pending, weights, work, costs)
             rows, vehicles = most_then_cheapest(costs)
@@ -61,4 +64,4 @@ def _price(world: World, requests: Array, weights: Weights, work: Array, costs: 
 @kernel
 def _insert_pairs(world: World, requests: Array, vehicles: Array, weights: Weights, work: Array) -> None:
     for i in range(len(requests)):
-        insert(world, vehicles[i], requests[i], cheapest_place(world, vehicles[i], requests[i], weights, work), work[0])
+        insert(world, vehicles[i], requests[i], weights, work)

@@ -6,8 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ridezoo.arrays import Array, read_only
+from ridezoo.city.depots import Depots
+from ridezoo.city.network import Network
 from ridezoo.envs.engine.engine import Engine
 from ridezoo.envs.engine.state import Status
+from ridezoo.envs.episodes import Episodes
 from ridezoo.envs.observations import LIMIT, OBSERVATIONS
 from ridezoo.errors import unknown
 
@@ -15,9 +18,9 @@ from ridezoo.errors import unknown
 class Fleet:
     """A live, read-only view of the present and the past. Copy an array to keep it beyond the current step."""
 
-    def __init__(self, engine: Engine, area: Array) -> None:
-        self.scenario, self.network, self.area = engine.scenario, engine.network, area
-        self._engine = engine
+    def __init__(self, engine: Engine, episodes: Episodes) -> None:
+        self.scenario, self.area = engine.scenario, episodes.area
+        self._engine, self._episodes = engine, episodes
         self._observers: dict[str, Callable[[Array], Array]] = {}
 
     def __len__(self) -> int:
@@ -27,6 +30,16 @@ class Fleet:
     def now_s(self) -> float:
         """Seconds since the scenario's `start`."""
         return self._engine.now_s
+
+    @property
+    def network(self) -> Network:
+        """The streets, at the speed that is predicted now."""
+        return self._engine.network
+
+    @property
+    def depots(self) -> Depots:
+        """The scenario's waiting locations."""
+        return self._episodes.depots
 
     @property
     def vehicles(self) -> Array:

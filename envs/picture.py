@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from ridezoo.arrays import Array
-from ridezoo.city.city import GENERATED
+from ridezoo.city.keys import GENERATED
 from ridezoo.city.streets import Streets
 from ridezoo.envs.scenario import DAY_S, Scenario, seconds_of
 
@@ -83,7 +83,7 @@ class Canvas:
         pen = ImageDraw.Draw(image, "RGBA")
         for centre, probability in zip(self._pixels(scene.zones[:, :2]).tolist(), scene.zones[:, 2], strict=True):
             pen.circle(centre, 70 * SUPERSAMPLE * probability**0.5, f"{ZONE}28", f"{ZONE}a0", SUPERSAMPLE)
-        radius = SUPERSAMPLE * float(np.clip(60 / len(scene.activity) ** 0.5, 1.5, 4))
+        radius = SUPERSAMPLE * float(np.clip(60 / (1 + len(scene.activity)) ** 0.5, 1.5, 4))
         for centre, activity in zip(self._pixels(scene.vehicle_xy).tolist(), scene.activity, strict=True):
             pen.circle(centre, radius, COLOURS[activity])
         for centre in self._pixels(scene.waiting_xy).tolist():

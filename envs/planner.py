@@ -3,16 +3,18 @@
 import operator
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ridezoo.arrays import Array
 from ridezoo.envs.engine.engine import Engine
 from ridezoo.envs.engine.orders import assign_plans
-from ridezoo.envs.engine.plans import Rule, check_plan, fill_stops
-from ridezoo.envs.engine.state import STOP, Kind, World
+from ridezoo.envs.engine.plans import Rule, check_plan
+from ridezoo.envs.engine.state import STOP, World
+from ridezoo.envs.episodes import Episodes
 from ridezoo.envs.fleet import Fleet
+from ridezoo.envs.stops import Stop, from_records, to_records
 
 REASONS = {
     Rule.SEATS: "more passengers would be aboard than there are seats",
@@ -23,14 +25,10 @@ REASONS = {
     Rule.UNDELIVERED: "a rider would never be dropped off",
     Rule.UNAVAILABLE: "a request is finished, or belongs to another vehicle",
     Rule.LENGTH: "the plan has more stops than a vehicle can hold",
+    Rule.DRIVER: "the driver would reach their own destination too late",
+    Rule.WALK: "a rider would walk more than walk_m, or could not be at the pick-up by then",
+    Rule.TRANSFER: "the two halves of a transfer would not meet at one node, in time",
 }
-
-
-class Stop(NamedTuple):
-    """One stop of a plan."""
-
-    kind: Literal["pickup", "dropoff"]
-    request: int
 
 
 class Verdict(NamedTuple):
@@ -62,8 +60,8 @@ class PlanError(ValueError):
 class Planner(Fleet):
     """The fleet as a central dispatcher sees it: all that agents see, and each vehicle's plan to change."""
 
-    def __init__(self, engine: Engine, area: Array) -> None:
-        super().__init__(engine, area)
+    def __init__(self, engine: Engine, episodes: Episodes) -> None:
+        super().__init__(engine, episodes)
         self.counters: Counter[str] = Counter()
         """Whatever a dispatcher counts here becomes a column of the summary."""
 
@@ -78,12 +76,11 @@ class Planner(Fleet):
 
     def plan(self, vehicle: int) -> list[Stop]:
         """Return the stops that a vehicle has yet to make."""
-        stops = self.world.plans[self._vehicle(vehicle), : self.world.vehicles["stops"][vehicle]]
-        return [Stop("pickup" if s["kind"] == Kind.PICKUP else "dropoff", int(s["request"])) for s in stops]
+        return from_records(self.world, self.world.plans[self._vehicle(vehicle), : self.vehicles["stops"][vehicle]])
 
     def check(self, vehicle: int, stops: Sequence[Stop]) -> Verdict:
         """Test and time a plan without assigning it. Its riders may be in other vehicles' plans for now."""
-        plan = self._records([stops])[0]
+        plan = to_records(self.world, [stops])[0]
         rule = check_plan(self.world, self._vehicle(vehicle), plan, len(stops))
         totals = (float(plan[len(stops) - 1][name]) for name in ("drive_s", "wait_s", "ride_s"))
         drive_s, wait_s, ride_s = totals
@@ -98,7 +95,7 @@ class Planner(Fleet):
         """Replace several plans, all or none. Riders who are not yet picked up may move between these vehicles."""
         vehicles = np.array([self._vehicle(vehicle) for vehicle in plans], np.int64)
         counts = np.array([len(stops) for stops in plans.values()], np.int64)
-        self.assign_records(vehicles, self._records(list(plans.values())), counts)
+        self.assign_records(vehicles, to_records(self.world, list(plans.values())), counts)
 
     def assign_records(self, vehicles: Array, plans: Array, counts: Array) -> None:
         """Do `assign_all` with a row of `STOP` records, of which `counts` are used, for each of distinct `vehicles`."""
@@ -110,15 +107,3 @@ class Planner(Fleet):
         if not 0 <= operator.index(vehicle) < len(self):
             raise ValueError(f"There is no vehicle {vehicle}; the fleet has {len(self)}.")
         return int(vehicle)
-
-    def _records(self, plans: Sequence[Sequence[Stop]]) -> Array:
-        records = np.zeros((len(plans), max([1, *map(len, plans)])), STOP)
-        known = len(self.requests)
-        for row, stops in zip(records, plans, strict=True):
-            for stop in stops:
-                if stop[0] not in ("pickup", "dropoff") or not 0 <= operator.index(stop[1]) < known:
-                    raise ValueError(f"{stop} is not a 'pickup' or 'dropoff' of one of the {known} known requests.")
-            row["kind"][: len(stops)] = [Kind[stop[0].upper()] for stop in stops]
-            row["request"][: len(stops)] = [stop[1] for stop in stops]
-            fill_stops(self.world, row, len(stops))
-        return records

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ridezoo.arrays import Array
 from ridezoo.envs.engine.engine import Engine
-from ridezoo.envs.episodes import Stream
+from ridezoo.envs.episodes import Episodes, Stream
 from ridezoo.jit import cpu_time
 from ridezoo.plugins import Plugin
 from ridezoo.rebalancers.none import NoRebalancing
@@ -15,11 +14,11 @@ from ridezoo.rebalancers.zones import Zones
 class Rebalancing:
     """One episode's rebalancer, with the CPU time that it took and the zones that it drew."""
 
-    def __init__(self, plugin: Plugin, engine: Engine, area: Array, seed: int) -> None:
+    def __init__(self, plugin: Plugin, engine: Engine, episodes: Episodes, seed: int) -> None:
         self.rebalancer = plugin.fresh()
         self.cpu_s = 0.0
         self.zone_history: list[tuple[float, Zones]] = []
-        self._name, self._engine, self._area = plugin.name, engine, area
+        self._name, self._engine, self._episodes = plugin.name, engine, episodes
         self._rng = Stream.REBALANCER.generator(seed)
         self._first_recent = 0
 
@@ -48,7 +47,7 @@ class Rebalancing:
         return View(
             now_s=engine.now_s,
             network=engine.network,
-            area=self._area,
+            area=self._episodes.area,
             max_wait_s=scenario.max_wait_s,
             recent_s=scenario.recent_s,
             vehicle_node=vehicles["node"].astype(np.int64),
@@ -59,9 +58,10 @@ class Rebalancing:
             pending_request=pending,
             pending_origin=requests["origin"][pending].astype(np.int64),
             pending_destination=requests["destination"][pending].astype(np.int64),
-            pending_time_s=requests["time_s"][pending],
+            pending_time_s=requests["ready_s"][pending],
             pending_passengers=requests["passengers"][pending].astype(np.int64),
             recent_origin=recent["origin"][fit].astype(np.int64),
             recent_destination=recent["destination"][fit].astype(np.int64),
             recent_time_s=recent["time_s"][fit],
+            find_depots=lambda: self._episodes.depots,
         )

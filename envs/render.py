@@ -47,8 +47,11 @@ class Renderer:
         simulation = self._simulation
         fleet, history = simulation.fleet, simulation.rebalancing.zone_history
         xy, vehicles, requests = fleet.network.xy, fleet.vehicles, fleet.requests
+        vehicles = vehicles[np.isfinite(vehicles["ready_s"])]
         waiting = (requests["status"] <= Status.ASSIGNED) & (requests["time_s"] <= fleet.now_s)
-        activity = Activity.of(vehicles["riders"], vehicles["stops"] > 0, vehicles["target"] >= 0)
+        activity = Activity.of(
+            vehicles["riders"], vehicles["stops"] > 0, (vehicles["target"] >= 0) & (vehicles["home"] < 0)
+        )
         zones = np.column_stack([history[-1][1].xy, history[-1][1].probability]) if history else np.empty((0, 3))
         caption = Scene.caption_of(fleet.scenario, simulation.episodes.city.generated, fleet.now_s)
         return Scene(xy[vehicles["node"]], activity, xy[requests["origin"][waiting]], zones, caption)

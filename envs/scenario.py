@@ -1,13 +1,14 @@
 """A scenario: the city, the demand, the fleet and the rules of an episode."""
 
 import datetime
-import os
 import re
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ridezoo.settings import Settings
+from ridezoo import limits
+from ridezoo.city.keys import CityKeys, Dates, box_edges, text_for
+from ridezoo.settings import File, Optional
 
 DAY_S = 86_400
 
@@ -20,17 +21,7 @@ def _clock(value: Any) -> str:
     return f"{int(match[1]):02}:{match[2]}"
 
 
-def _unset(value: Any) -> Any:
-    return None if isinstance(value, str) and value.lower() in ("", "none", "all") else value
-
-
-def _path(value: Any) -> Any:
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
 Clock = Annotated[str, BeforeValidator(_clock)]
-Optional = BeforeValidator(_unset)
-File = Annotated[str, BeforeValidator(_path)]
 
 
 def seconds_of(clock: str) -> int:
@@ -39,19 +30,15 @@ def seconds_of(clock: str) -> int:
     return 3600 * int(hours) + 60 * int(minutes)
 
 
-class Scenario(Settings):
+class Scenario(CityKeys):
     """Every key has the value of the `demo` scenario unless it is set."""
-
-    noun: ClassVar[str] = "scenario"
 
     name: str = "demo"
     """The name shown in results."""
-    graph: File = "generated"
-    """An OSMnx GraphML file, or `generated`."""
-    trips: File = "generated"
-    """A trip file, or `generated`."""
     max_lat: Annotated[float | None, Field(ge=-90, le=90), Optional] = 40.76
     """Both ends of a request, and the vehicles' starts, lie south of this latitude. `none`: anywhere."""
+    bbox: Annotated[str | None, text_for(box_edges), Optional] = None
+    """Likewise, they lie within `west,south,east,north`."""
     start: Clock = "18:00"
     """When requests begin."""
     end: Clock = "21:00"
@@ -60,10 +47,12 @@ class Scenario(Settings):
     """Takes the place of `start` in training."""
     train_end: Clock = "10:00"
     """Takes the place of `end` in training."""
-    requests: Annotated[int | None, Field(ge=1, le=20_000_000), Optional] = 10_000
+    train_dates: Dates = None
+    """If set, takes the place of `dates` in training."""
+    requests: Annotated[Annotated[int, Field(ge=1), AfterValidator(limits.REQUESTS.check)] | None, Optional] = 10_000
     """How many of the window's trips the seed draws. `all`, or more than there are, takes every one."""
 
-    vehicles: int = Field(200, ge=1, le=100_000)
+    vehicles: Annotated[int, Field(ge=1), AfterValidator(limits.VEHICLES.check)] = 200
     """The size of the fleet."""
     seats: int = Field(5, ge=1, le=100)
     """Seats for riders in each vehicle."""
@@ -71,8 +60,37 @@ class Scenario(Settings):
     """One speed on all streets. `none`: the edge speeds of OSMnx."""
     slowdown: float = Field(1.0, ge=0.01, le=100)
     """Multiplies every travel time."""
-    traffic: Literal["none"] = "none"
-    """Speeds do not change during an episode."""
+    start_at: Literal["random", "depots"] = "random"
+    """Taxis start on random nodes of the area, or at the depots in proportion to their demand."""
+    depots: int = Field(100, ge=1, le=10_000)
+    """The number of waiting locations, which are placed by the demand of the training hours."""
+    cost_per_km: float = Field(0.25, ge=0)
+    """What a km aboard costs a request, in any currency."""
+    co2_g_per_km: float = Field(150.0, ge=0)
+    """What a vehicle emits, and what a rider's own car would."""
+
+    offers: Annotated[File | None, Optional] = None
+    """Drivers with trips of their own in place of taxis: a file of offers, or `trips` to draw `vehicles` of them."""
+    driver_slack_s: float = Field(600.0, ge=0, le=DAY_S)
+    """How much later than by the direct route a driver may arrive."""
+
+    traffic: Literal["none", "mfd"] = "none"
+    """`mfd`: the speed falls as more vehicles move."""
+    jam_vehicles: float = Field(20_000.0, gt=0)
+    """With `mfd`, the number of moving vehicles at which the speed would be 0."""
+    private_per_trip: float = Field(1.0, ge=0, le=100)
+    """With `mfd`, the private car trips for each trip in the data."""
+
+    delays_per_hour: float = Field(0.0, ge=0, le=60)
+    """How often a moving vehicle is held up."""
+    delay_s: float = Field(180.0, ge=0, le=DAY_S)
+    """How long that lasts."""
+    breakdowns_per_hour: float = Field(0.0, ge=0, le=60)
+    """How often a moving vehicle breaks down, and puts its riders down."""
+    repair_s: float = Field(1800.0, ge=0, le=DAY_S)
+    """How long a taxi is then out of service. A driver does not go on."""
+    missed_transfer_share: float = Field(0.0, ge=0, le=1)
+    """The share of riders who would miss a transfer."""
 
     max_wait_s: float = Field(900.0, gt=0, le=DAY_S)
     """A request that is not picked up within this time expires."""
@@ -86,8 +104,10 @@ class Scenario(Settings):
     """Whether several requests may be aboard at once."""
     boarding_s: float = Field(0.0, ge=0, le=3600)
     """How long each pick-up and each drop-off takes."""
-    walk_m: float = Field(0.0, ge=0, le=0)
-    """Riders are served door to door."""
+    walk_m: float = Field(0.0, ge=0, le=5000)
+    """How far a dispatcher may ask a rider to walk at either end, in a straight line."""
+    walk_kmh: float = Field(4.8, gt=0, le=50)
+    """How fast riders walk."""
 
     step_s: float = Field(15.0, ge=0.1, le=3600)
     """The time between decisions."""
@@ -115,4 +135,4 @@ class Scenario(Settings):
 
     def for_training(self) -> Self:
         """Return this scenario in its training hours."""
-        return self.replace(start=self.train_start, end=self.train_end)
+        return self.replace(start=self.train_start, end=self.train_end, dates=self.train_dates or self.dates)

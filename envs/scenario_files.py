@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from ridezoo.city.city import GENERATED
-from ridezoo.city.sources import MANHATTAN_GRAPH, MANHATTAN_TRIPS
+from ridezoo.city.keys import GENERATED
+from ridezoo.city.objects import as_files
+from ridezoo.city.sources import MANHATTAN_GRAPH, is_data_name
 from ridezoo.envs.scenario import Scenario
 from ridezoo.errors import InputError, unknown
 from ridezoo.files import check_format
@@ -12,8 +13,8 @@ from ridezoo.settings import read_toml
 
 FORMAT = 1
 FOLDER = Path(__file__).with_name("scenarios")
-FILE_KEYS = ("graph", "trips")
-_NOT_PATHS = (GENERATED, MANHATTAN_GRAPH, MANHATTAN_TRIPS)
+FILE_KEYS = ("graph", "trips", "offers", "zones")
+_WORDS = ("", "none", "trips", GENERATED)
 
 
 def builtin_scenarios() -> dict[str, Path]:
@@ -24,7 +25,7 @@ def builtin_scenarios() -> dict[str, Path]:
 def load_scenario(source: str | Path | Scenario = "demo", /, **changes: Any) -> Scenario:
     """Return a built-in scenario or that of a TOML file, with any keys changed."""
     values = source.model_dump() if isinstance(source, Scenario) else _read(_locate(str(source), Path()), ())
-    return Scenario.checked(_merge(values, changes))
+    return Scenario.checked(_merge(values, as_files(changes)))
 
 
 def _locate(source: str, folder: Path) -> Path:
@@ -42,8 +43,9 @@ def _read(path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
     values = {"name": path.stem} | read_toml(path)
     check_format(values.pop("format", 1), path, FORMAT)
     for key in FILE_KEYS:
-        if isinstance(name := values.get(key), str) and (name not in _NOT_PATHS or (path.parent / name).is_file()):
-            values[key] = str((path.parent / Path(name).expanduser()).absolute())
+        if isinstance(name := values.get(key), str) and name not in _WORDS:
+            beside = path.parent / Path(name).expanduser()
+            values[key] = str(beside.absolute()) if beside.exists() or not is_data_name(name) else name
     parent = values.pop("extends", None)
     inherited = {} if parent is None else _read(_locate(str(parent), path.parent), (*children, path.resolve()))
     return _merge(inherited, values)
@@ -52,5 +54,5 @@ def _read(path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
 def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Apply changes. Manhattan's area filter is dropped for a user's own graph, unless they set it too."""
     graph = changes.get("graph", GENERATED)
-    own_graph = graph != base.get("graph") and graph not in _NOT_PATHS
+    own_graph = graph != base.get("graph") and graph not in (GENERATED, MANHATTAN_GRAPH)
     return base | ({"max_lat": None} if own_graph else {}) | changes

@@ -61,6 +61,7 @@ class Simulation:
         self._reward = Rewards() if reward is None else reward
         self._rebalancer = REBALANCERS.load("none" if rebalancer is None else rebalancer)
         self.episodes = Episodes(self.scenario, city)
+        self.scenario = self.episodes.scenario
         self._seeds = np.random.default_rng()
         self._plugins: dict[int | str, tuple[Any, Plugin]] = {}
         self._policies: dict[int | str, Any] = {}
@@ -77,8 +78,8 @@ class Simulation:
         self.seed = int(seed)
         episode = self.episodes.draw(self.seed) if episode is None else self.episodes.checked(episode)
         self.engine = Engine(self.scenario, self.episodes.network, episode, self.seed)
-        self.fleet = Planner(self.engine, self.episodes.area)
-        self.rebalancing = Rebalancing(self._rebalancer, self.engine, self.episodes.area, self.seed)
+        self.fleet = Planner(self.engine, self.episodes)
+        self.rebalancing = Rebalancing(self._rebalancer, self.engine, self.episodes, self.seed)
         self._policy_rng = Stream.POLICY.generator(self.seed)
         self._plugins = {key: self._plugins[key] for key in self._policies} or self._plugins
         self._policies = {}

@@ -6,6 +6,7 @@ import numpy as np
 
 from ridezoo.arrays import Array
 from ridezoo.city.demo import demo_streets
+from ridezoo.city.depots import Depots
 from ridezoo.city.network import Network
 from ridezoo.errors import PluginError
 from ridezoo.plugins import Plugin
@@ -69,6 +70,7 @@ def snapshot(network: Network, now_s: float, vehicle_node: Array, origins: Array
         recent_origin=origins.copy(),
         recent_destination=destinations,
         recent_time_s=time_s,
+        find_depots=lambda: Depots(np.array([0, len(network) - 1]), np.array([0.5, 0.5])),
     )
 
 

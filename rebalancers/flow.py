@@ -26,9 +26,9 @@ LARGEST_PROBLEM = 2000
 class Flow:
     """Forecasts demand from the recent past, and moves surplus vehicles by min-cost flow where that pays."""
 
-    zone_m: Positive = 800.0
+    zone_m: Positive = 600.0
     """The side of a zone."""
-    horizon_s: Positive = 900.0
+    horizon_s: Positive = 450.0
     """How far ahead demand and supply are counted."""
     memory_s: Positive = 1200.0
     """A past request's weight in the forecast falls by a factor of e in this time."""

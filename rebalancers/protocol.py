@@ -1,11 +1,13 @@
 """What a rebalancer is given, what it must return, and the one place where it is called."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 from ridezoo.arrays import Array, read_only
+from ridezoo.city.depots import Depots
 from ridezoo.city.network import Network
 from ridezoo.errors import PluginError
 from ridezoo.plugins import Family
@@ -35,7 +37,7 @@ class View:
     vehicle_free_node: Array
     """Where each will be when it has nothing left to do."""
     vehicle_free_s: Array
-    """When that will be."""
+    """When that will be; infinite for a vehicle that is not in service."""
 
     pending_request: Array
     """The ids of the requests that no vehicle has taken, oldest first."""
@@ -48,6 +50,13 @@ class View:
     """All recent requests that fit a vehicle, whether served or not, oldest first."""
     recent_destination: Array
     recent_time_s: Array
+
+    find_depots: Callable[[], Depots]
+
+    @property
+    def depots(self) -> Depots:
+        """The scenario's waiting locations."""
+        return self.find_depots()
 
     def __post_init__(self) -> None:
         for name in self.__slots__:

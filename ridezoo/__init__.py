@@ -17,12 +17,13 @@ if TYPE_CHECKING:
     from ridezoo.envs.episodes import Episode
     from ridezoo.envs.parallel import RideSharingEnv as parallel_env
     from ridezoo.envs.parallel import aec_env as env
-    from ridezoo.envs.planner import PlanError, Stop
+    from ridezoo.envs.planner import PlanError
     from ridezoo.envs.rewards import Rewards
     from ridezoo.envs.scenario import Scenario
     from ridezoo.envs.scenario_files import load_scenario
     from ridezoo.envs.simulation import Simulation
     from ridezoo.envs.single import SingleVehicleEnv
+    from ridezoo.envs.stops import Stop
     from ridezoo.rebalancers.check import check_rebalancer
     from ridezoo.study.evaluation import evaluate
     from ridezoo.study.metrics import measure
@@ -37,7 +38,7 @@ _LAZY = {
     "Scenario": "envs.scenario:Scenario",
     "Simulation": "envs.simulation:Simulation",
     "SingleVehicleEnv": "envs.single:SingleVehicleEnv",
-    "Stop": "envs.planner:Stop",
+    "Stop": "envs.stops:Stop",
     "check_rebalancer": "rebalancers.check:check_rebalancer",
     "env": "envs.parallel:aec_env",
     "evaluate": "study.evaluation:evaluate",

@@ -43,7 +43,7 @@ def invalid(what: str, error: ValidationError, keys: Iterable[str]) -> InputErro
     lines = []
     for finding in error.errors():
         key = ".".join(part for part in finding["loc"] if isinstance(part, str))
-        reason = finding["msg"].removeprefix("Value error, ")
+        reason = finding["msg"].removeprefix("Value error, ").rstrip(".")
         if finding["type"] in ("extra_forbidden", "unexpected_keyword_argument") and "." not in key:
             lines.append(str(unknown(f"{what} key", key, keys)))
         elif finding["type"] == "missing":

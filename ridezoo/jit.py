@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event, sigutils
 
 from ridezoo.files import cache_dir, text_hash
 from ridezoo.progress import note
@@ -46,9 +46,24 @@ def _compile(function: F, **options: Any) -> F:
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__code__.co_filename)
     try:
-        return cast(F, numba.njit(cache=True, error_model="numpy", **options)(function))
+        compiled = numba.njit(error_model="numpy", **options)(function)
+        if not config.DISABLE_JIT:
+            compiled._cache = _ForgivingCache(function)
+        return cast(F, compiled)
     finally:
         config.CACHE_DIR = users_folder
+
+
+class _ForgivingCache(caching.FunctionCache):
+    """Compiles anew where an entry is damaged, or was mixed up by two processes that wrote at once."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            loaded = super().load_overload(sig, target_context)
+        except Exception:  # unpickling our own damaged file can raise nearly anything
+            self.flush()
+            return None
+        return loaded if loaded and loaded.signature.args == sigutils.normalize_signature(sig)[0] else None
 
 
 @functools.cache

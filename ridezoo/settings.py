@@ -1,12 +1,13 @@
 """Validated, immutable settings, and reading them from TOML files and `key=value` text."""
 
+import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeVar, cast, dataclass_transform
 
 import pydantic.dataclasses
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from ridezoo.errors import InputError, invalid
 from ridezoo.files import read_text
@@ -15,6 +16,19 @@ T = TypeVar("T")
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
+
+
+def _unset(value: Any) -> Any:
+    return None if isinstance(value, str) and value.lower() in ("", "none", "all") else value
+
+
+def _path(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+Optional = BeforeValidator(_unset)
+"""Lets `none` or `all` stand for `None`, which neither TOML nor a command line has."""
+File = Annotated[str, BeforeValidator(_path)]
 
 
 @dataclass_transform(kw_only_default=True)
@@ -33,7 +47,7 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _no_flag_for_a_number(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
+        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation not in (bool, bool | None):
             raise ValueError("this key does not take true or false")
         return value
 

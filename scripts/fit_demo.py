@@ -11,6 +11,7 @@ from sklearn.mixture import GaussianMixture
 
 from ridezoo.arrays import Array
 from ridezoo.city.demo import MODEL, to_grid
+from ridezoo.city.keys import CityKeys
 from ridezoo.city.sources import MANHATTAN_GRAPH, MANHATTAN_TRIPS, find_data
 from ridezoo.city.streets import read_streets
 from ridezoo.city.trips import read_trips
@@ -44,7 +45,7 @@ def fit_period(ends: Array, hours: range) -> dict[str, Any]:
 
 def main() -> None:
     streets = read_streets(find_data(MANHATTAN_GRAPH))
-    trips = read_trips(find_data(MANHATTAN_TRIPS), streets).records
+    trips = read_trips(find_data(MANHATTAN_TRIPS), streets, CityKeys()).records
     nodes = to_grid(streets.lonlat)
     ends = np.hstack([nodes[trips["origin"]], nodes[trips["destination"]]])
     hour = (trips["clock_s"] // 3600).astype(int)

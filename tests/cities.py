@@ -14,7 +14,7 @@ from ridezoo import Episode, Simulation
 from ridezoo.city.city import City
 from ridezoo.city.projection import Plane
 from ridezoo.city.streets import cached_streets
-from ridezoo.city.trips import TRIP, Trips
+from ridezoo.city.trips import TRIP, TripReport, Trips
 from ridezoo.files import text_hash
 
 ROOT = Path(__file__).parent.parent
@@ -37,7 +37,10 @@ def graph_of(points, edges):
 
 def city_of(graph):
     key = text_hash(list(graph.nodes(data=True)), list(graph.edges(data=True)))
-    return City(cached_streets(key, lambda: graph, "test"), Trips("test", np.array([(18 * 3600, 0, 1, 1)], TRIP), {}))
+    return City(
+        cached_streets(key, lambda: graph, "test"),
+        Trips("test", np.array([(18 * 3600, 0, 1, 1, 0, 10)], TRIP), TripReport()),
+    )
 
 
 def line_graph(nodes=40):

@@ -5,6 +5,9 @@ ROOT = Path(__file__).parent.parent
 # Set before ridezoo is imported: tests leave the user's cache alone, open no window, and share two cores politely.
 os.environ.setdefault("RIDEZOO_CACHE", str(ROOT / ".test_cache"))
 os.environ |= {"MPLBACKEND": "Agg", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+# No test may reach a real service: each points at a closed port on this machine.
+os.environ |= {f"RIDEZOO_{name}_URL": "http://127.0.0.1:9" for name in ("OPEN_DATA", "TLC", "NOMINATIM", "OVERPASS")}
+os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402

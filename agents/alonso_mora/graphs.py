@@ -61,7 +61,7 @@ def list_trips(
 ) -> tuple[Trips, dict[str, bool]]:
     """Return the feasible trips of a batch, and which work limits were met."""
     ghost = world._replace(vehicles=np.zeros(1, world.vehicles.dtype))
-    ghost.vehicles["seats"] = world.aboard.shape[1]
+    ghost.vehicles["seats"], ghost.vehicles["home"] = world.aboard.shape[1], -1
     pairs = np.zeros((len(requests), len(requests)), np.int8)
     batch = _Batch(requests, weights, search, np.empty(len(world.vehicles)), pairs, ghost, np.empty(64, np.int64))
     costs = np.empty((len(requests), len(world.vehicles)))
@@ -121,6 +121,8 @@ def _price_singles(world: World, batch: _Batch, costs: Array) -> None:
 def _time_current(world: World, vehicle: int, plan: Array) -> Rule:
     for i in range(world.vehicles[vehicle].stops):
         plan[i] = world.plans[vehicle, i]
+        if plan[i].transfer:
+            return Rule.TRANSFER  # another dispatcher's journey, which is not ours to take apart
     return check_plan(world, vehicle, plan, world.vehicles[vehicle].stops)
 
 
@@ -162,7 +164,10 @@ def _open_trip(out: Trips, count: int, vehicle: int, cost: float, current: bool)
 def _add_current(world: World, batch: _Batch, vehicle: int, rows: Array, out: Trips, count: int) -> int:
     """List the vehicle's present plan as a trip, so that the programme is feasible whatever limit is met."""
     _time_current(world, vehicle, batch.search.trial)
-    cost = plan_cost(batch.search.trial, world.vehicles[vehicle].stops, batch.weights) - batch.base[vehicle]
+    cost = (
+        plan_cost(world, vehicle, batch.search.trial, world.vehicles[vehicle].stops, batch.weights)
+        - batch.base[vehicle]
+    )
     trip = out.table[_open_trip(out, count, vehicle, cost, True)]
     for row in rows:
         if world.requests[batch.requests[row]].vehicle == vehicle:

@@ -6,9 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from ridezoo.envs.rewards import Rewards
-from ridezoo.envs.scenario import Optional
 from ridezoo.errors import unknown
-from ridezoo.settings import Count, NotNegative, Positive, Settings, read_toml
+from ridezoo.settings import Count, NotNegative, Optional, Positive, Settings, read_toml
 
 PRESETS = Path(__file__).with_name("presets")
 
@@ -33,10 +32,10 @@ class TrainingConfig(Settings):
     """What the network sees."""
     hidden: list[Count] = Field([64, 64, 64], min_length=1)
     """The sizes of the tanh layers, of the actor and of the critic."""
-    rewards: Rewards = Rewards()
+    rewards: Rewards = Rewards(rival_penalty=0.5)
     """A table of reward terms."""
 
-    fleet_scales: list[Positive] = Field([0.75], min_length=1)
+    fleet_scales: list[Positive] = Field([0.6, 0.8, 1.0], min_length=1)
     """One simulation runs for each of these multiples of the scenario's fleet."""
     mix: list[Variant] = []  # noqa: RUF012
     """If given, these simulations run instead."""
@@ -61,9 +60,9 @@ class TrainingConfig(Settings):
     """The weight of the entropy bonus."""
     discount: float = Field(0.99, gt=0, le=1)
     """The discount for each `discount_s` of simulated time."""
-    discount_s: Annotated[float | None, Field(gt=0), Optional] = 7.5
+    discount_s: Annotated[float | None, Field(gt=0), Optional] = 5.0
     """`none` discounts once for each decision, however long it takes."""
-    gae_lambda: float = Field(0.9, ge=0, le=1)
+    gae_lambda: float = Field(0.7, ge=0, le=1)
     """The weight of later decisions in an advantage."""
 
     validate_every: Count = 20
@@ -85,7 +84,7 @@ def load_config(source: str | Path | TrainingConfig = "default") -> TrainingConf
     values = read_toml(Path(source))
     base = _preset(str(values.pop("extends", "default")))
     if isinstance(values.get("rewards"), dict):
-        values["rewards"] = base.get("rewards", {}) | values["rewards"]
+        values["rewards"] = TrainingConfig.checked(base).rewards.model_dump() | values["rewards"]
         Rewards.checked(values["rewards"])
     return TrainingConfig.checked(base | values)
 

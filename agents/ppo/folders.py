@@ -7,6 +7,7 @@ import numpy as np
 
 from ridezoo.agents.ppo.actor import Actor
 from ridezoo.agents.ppo.tensor_files import read_tensors, write_tensors
+from ridezoo.city.trips import Trips
 from ridezoo.envs.engine.perception import ACTIONS
 from ridezoo.envs.observations import OBSERVATIONS
 from ridezoo.envs.scenario import DAY_S, Clock, Scenario, seconds_of
@@ -27,12 +28,20 @@ class Exposure(Settings):
     """The hash of the trip file."""
     start: Clock
     end: Clock
+    days: tuple[str, ...] = ()
 
-    def overlaps(self, scenario: Scenario, trips: str) -> bool:
-        """Tell whether a scenario can draw any of these trips."""
+    @classmethod
+    def of(cls, scenario: Scenario, trips: Trips) -> "Exposure":
+        """Return the trips that a scenario draws from."""
+        return cls(trips=trips.key, start=scenario.start, end=scenario.end, days=tuple(trips.report.days))
+
+    def overlaps(self, scenario: Scenario, trips: Trips) -> bool:
+        """Tell whether a scenario can draw any of these trips. Another file of the same dates may hold them too."""
+        same_days = bool(set(self.days) & set(trips.report.days)) if self.days else trips.key == self.trips
         offset_s = seconds_of(self.start) - seconds_of(scenario.start)
         length_s = (seconds_of(self.end) - seconds_of(self.start)) % DAY_S or DAY_S
-        return trips == self.trips and (offset_s % DAY_S < scenario.duration_s or -offset_s % DAY_S < length_s)
+        same_hours = offset_s % DAY_S < scenario.duration_s or -offset_s % DAY_S < length_s
+        return same_days and (same_hours or trips.report.relative)
 
 
 class Card(Settings):

@@ -3,12 +3,15 @@
 import math
 from typing import NamedTuple
 
-from ridezoo.agents.search.costs import Weights, plan_cost
+from ridezoo.agents.search.costs import Weights, plan_cost, plan_metres
 from ridezoo.arrays import Array
 from ridezoo.envs.engine.orders import try_plan
 from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup, time_plan, time_stop
 from ridezoo.envs.engine.state import EPS, World, drive_s, leave_s
 from ridezoo.jit import inline_kernel, kernel
+
+BASE, TRIAL, PAIR, WORK_ROWS = range(4)
+"""The rows of stops to work in: the plan as it is, a trial of it, and the pick-up and drop-off to be placed."""
 
 
 class Place(NamedTuple):
@@ -33,24 +36,31 @@ def within_reach(world: World, vehicle: int, request: int) -> bool:
     return earliest_arrival_s(world, vehicle, r.origin) <= r.deadline_s + EPS
 
 
-@kernel
+@inline_kernel
 def cheapest_place(world: World, vehicle: int, request: int, weights: Weights, work: Array) -> Place:
-    """Try every place for both stops, keeping the order of the others. `work` is two rows of stops."""
-    base, trial, count = work[0], work[1], world.vehicles[vehicle].stops
-    best = Place(math.inf, 0, 0)
+    """Return the cheapest place for a request in a vehicle's present plan."""
+    for i in range(world.vehicles[vehicle].stops):
+        work[BASE, i] = world.plans[vehicle, i]
+    set_pickup(world, work[PAIR, 0], request)
+    set_dropoff(world, work[PAIR, 1], request)
+    return place_pair(world, vehicle, world.vehicles[vehicle].stops, weights, math.inf, work)
+
+
+@kernel
+def place_pair(world: World, vehicle: int, count: int, weights: Weights, max_detour_m: float, work: Array) -> Place:
+    """Try every place for the two stops of `work[PAIR]` among the `count` of `work[BASE]`, which keep their order."""
+    base, trial, best = work[BASE], work[TRIAL], Place(math.inf, 0, 0)
     if count + 2 > len(trial):
         return best
-    for i in range(count):
-        base[i] = world.plans[vehicle, i]
     if time_plan(world, vehicle, base, count, False) != Rule.NONE:
         return best
     if (base[count - 1].riders if count else world.vehicles[vehicle].riders) > 0:
         return best  # an agent's plan, which does not yet deliver everyone
-    before = plan_cost(base, count, weights)
+    before = plan_cost(world, vehicle, base, count, weights)
     for i in range(count + 1):
         if i > 0:
             trial[i - 1] = base[i - 1]
-        set_pickup(world, trial[i], request)
+        trial[i] = work[PAIR, 0]
         rule = time_stop(world, vehicle, trial, i, False)
         if rule == Rule.WAIT:
             break  # a later place is reached later still
@@ -59,7 +69,7 @@ def cheapest_place(world: World, vehicle: int, request: int, weights: Weights, w
                 trial[j] = base[j - 1]
                 if time_stop(world, vehicle, trial, j, False) != Rule.NONE:
                     break
-            set_dropoff(world, trial[j + 1], request)
+            trial[j + 1] = work[PAIR, 1]
             if time_stop(world, vehicle, trial, j + 1, False) != Rule.NONE:
                 break
             end = j + 2
@@ -68,31 +78,50 @@ def cheapest_place(world: World, vehicle: int, request: int, weights: Weights, w
                 if time_stop(world, vehicle, trial, end, False) != Rule.NONE:
                     break
                 end += 1
-            if end == count + 2 and plan_cost(trial, end, weights) - before < best.cost:
-                best = Place(plan_cost(trial, end, weights) - before, i, j)
+            place = Place(
+                plan_cost(world, vehicle, trial, end, weights) - before if end == count + 2 else math.inf, i, j
+            )
+            if place.cost < best.cost and (
+                max_detour_m == math.inf or detour_m(world, vehicle, count, place, work) <= max_detour_m
+            ):
+                best = place
     return best
 
 
 @kernel
-def insert(world: World, vehicle: int, request: int, place: Place, plan: Array) -> Rule:
-    """Assign a vehicle its plan with the request at `place`."""
-    count = world.vehicles[vehicle].stops
+def detour_m(world: World, vehicle: int, count: int, place: Place, work: Array) -> float:
+    """Return how much longer the way to the old last stop, or to a driver's home, is in `work[TRIAL]`."""
+    end = count + 2 if world.vehicles[vehicle].home >= 0 else count + (place.pickup < count) + (place.dropoff < count)
+    return plan_metres(world, vehicle, work[TRIAL], end) - plan_metres(world, vehicle, work[BASE], count)
+
+
+@kernel
+def splice(count: int, place: Place, work: Array, out: Array) -> None:
+    """Write the stops of `work[BASE]`, with those of `work[PAIR]` at their place, into `out`."""
     for i in range(count):
-        plan[i + (i >= place.pickup) + (i >= place.dropoff)] = world.plans[vehicle, i]
-    set_pickup(world, plan[place.pickup], request)
-    set_dropoff(world, plan[place.dropoff + 1], request)
-    return try_plan(world, vehicle, plan, count + 2)
+        out[i + (i >= place.pickup) + (i >= place.dropoff)] = work[BASE, i]
+    out[place.pickup] = work[PAIR, 0]
+    out[place.dropoff + 1] = work[PAIR, 1]
+
+
+@kernel
+def insert(world: World, vehicle: int, request: int, weights: Weights, work: Array) -> None:
+    """Assign a vehicle its plan with the request at the cheapest place, if there is one."""
+    place, count = cheapest_place(world, vehicle, request, weights, work), world.vehicles[vehicle].stops
+    if place.cost < math.inf:
+        splice(count, place, work, work[TRIAL])
+        try_plan(world, vehicle, work[TRIAL], count + 2)
 
 
 @kernel
 def insert_each(world: World, requests: Array, vehicles: Array, weights: Weights, work: Array) -> None:
     """Put each request in turn at its cheapest place in the plan of any of `vehicles`, if it has one."""
     for request in requests:
-        best, chosen = Place(math.inf, 0, 0), -1
+        least, chosen = math.inf, -1
         for vehicle in vehicles:
             if within_reach(world, vehicle, request):
-                place = cheapest_place(world, vehicle, request, weights, work)
-                if place.cost < best.cost:
-                    best, chosen = place, vehicle
+                cost = cheapest_place(world, vehicle, request, weights, work).cost
+                if cost < least:
+                    least, chosen = cost, vehicle
         if chosen >= 0:
-            insert(world, chosen, request, best, work[0])
+            insert(world, chosen, request, weights, work)

@@ -49,7 +49,7 @@ def best_route(world: World, vehicle: int, requests: Array, weights: Weights, se
     for i in range(riders):
         search.riders[i] = world.aboard[vehicle, i] if i < aboard else requests[i - aboard]
         search.stage[i] = ABOARD if i < aboard else WAITING
-    least, depth, rider, nodes = math.inf if length else 0.0, 0, 0, 0
+    least, depth, rider, nodes = math.inf if length else plan_cost(world, vehicle, search.trial, 0, weights), 0, 0, 0
     while length:
         if rider == 0 and _is_dead_end(world, vehicle, riders, depth, search):
             rider = riders
@@ -61,7 +61,7 @@ def best_route(world: World, vehicle: int, requests: Array, weights: Weights, se
             rider = search.taken[depth] + 1
             continue
         if search.stage[rider] != DELIVERED and _try_next(world, vehicle, rider, depth, search) == Rule.NONE:
-            cost = plan_cost(search.trial, depth + 1, weights)
+            cost = plan_cost(world, vehicle, search.trial, depth + 1, weights)
             if cost < least and depth + 1 == length:
                 least = cost
                 for i in range(length):

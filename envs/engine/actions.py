@@ -112,7 +112,7 @@ def _settle_bids(world: World, sight: Sight, actions: Array, lots: Array) -> Non
 @kernel
 def _can_wait_a_step(world: World, vehicle: int, plan: Array) -> bool:
     v = world.vehicles[vehicle]
-    if not (world.rules.guarantee and v.riders):
+    if not (v.riders and (world.rules.guarantee or v.home >= 0)):
         return True
     ready_s, v.ready_s = v.ready_s, world.clock[0].now_s + world.rules.step_s
     rule = time_plan(world, vehicle, plan, append_dropoffs(world, vehicle, plan, 0), True)

@@ -4,12 +4,14 @@ import numpy as np
 
 from ridezoo.arrays import Array
 from ridezoo.city.network import Network
-from ridezoo.envs.engine import actions, motion, orders, outlook, perception
+from ridezoo.envs.engine import actions, motion, orders, outlook, perception, upsets
 from ridezoo.envs.engine.actions import OUTCOME, Event
+from ridezoo.envs.engine.motion import Script
 from ridezoo.envs.engine.perception import Sight
-from ridezoo.envs.engine.state import CLOCK, LOG, REQUEST, STOP, VEHICLE, Kind, Rules, Status, World
+from ridezoo.envs.engine.state import CLAIM, CLOCK, LOG, REQUEST, STOP, VEHICLE, Rules, Status, World
 from ridezoo.envs.episodes import Episode, Stream
 from ridezoo.envs.scenario import Scenario
+from ridezoo.envs.traffic import Traffic
 
 SPARE_STOPS = 22
 """A plan holds two stops for each seat, and this many more."""
@@ -19,19 +21,25 @@ class Engine:
     """Runs one episode. It holds the future, so policies and rebalancers get views of it and never the engine."""
 
     def __init__(self, scenario: Scenario, network: Network, episode: Episode, seed: int) -> None:
-        self.scenario, self.network = scenario, network
+        self.scenario, self.episode = scenario, episode
+        self.network = self._free_network = network
+        """The streets at the speed that planners predict."""
         self.world = _new_world(scenario, network, episode)
         size = len(self.world.vehicles)
         self.scratch = np.zeros(self.world.plans.shape[1], STOP)
         self.outcomes = np.zeros(size, OUTCOME)
         self.outcomes["request"] = -1
         self.steps = 0
-        self._demand = episode.requests
+        self.traffic = Traffic(scenario, episode.private_trips) if scenario.traffic == "mfd" else None
+        self._script = Script(episode.requests, episode.vehicles, np.zeros(len(episode.requests), bool))
+        self._script.misses[episode.misses] = True
+        self._incidents = episode.incidents
         self._ties = Stream.TIES.generator(seed)
         self._sight, self._sight_stamp = Sight.blank(size, len(episode.requests)), -1
         self._idle = np.zeros(size, np.int64)
         self._idle_event = Event.BUSY
-        motion.advance(self.world, self._demand, 0.0)
+        self._set_speed()
+        motion.advance(self.world, self._script, 0.0)
 
     @property
     def now_s(self) -> float:
@@ -41,7 +49,7 @@ class Engine:
     @property
     def done(self) -> bool:
         """Whether every request is delivered or gone."""
-        return bool(self.world.clock["finished"][0] == len(self._demand))
+        return bool(self.world.clock["finished"][0] == len(self.world.requests))
 
     @property
     def requests(self) -> Array:
@@ -82,44 +90,69 @@ class Engine:
 
     def relocate(self, vehicles: Array, targets: Array) -> None:
         """Send empty vehicles without a plan towards nodes."""
-        self._reserve_log()
         orders.relocate(self.world, np.array(vehicles, np.int64), np.array(targets, np.int64))
 
     def advance(self) -> None:
         """Let one step of time pass."""
         self._reserve_log()
+        if self.traffic:
+            self.traffic.drive(self.now_s)
         self.steps += 1
-        motion.advance(self.world, self._demand, self.now_s)
+        motion.advance(self.world, self._script, self.now_s)
+        self._set_speed()
+        if self._strike() or self.traffic:
+            upsets.release_lost_bookings(self.world)
         if self.done:
             motion.halt(self.world)
 
+    def _set_speed(self) -> None:
+        if self.traffic:
+            self.traffic.set_speed(upsets.count_moving(self.world))
+            self.network = self._free_network.slowed(1 / self.traffic.predicted_speed)
+            real_pace = self._free_network.seconds_per_cost / self.traffic.speed
+            upsets.change_pace(self.world, real_pace, self.network.seconds_per_cost)
+
+    def _strike(self) -> bool:
+        """Apply the delays and breakdowns that are due, and tell whether there were any."""
+        if not len(self._incidents) or self._incidents[0]["time_s"] > self.now_s:
+            return False
+        due, self._incidents = np.split(
+            self._incidents, [np.searchsorted(self._incidents["time_s"], self.now_s, "right")]
+        )
+        for _, vehicle, breakdown in due.tolist():
+            if breakdown:
+                upsets.break_down(self.world, vehicle, self.scenario.repair_s)
+            else:
+                upsets.delay(self.world, vehicle, self.scenario.delay_s)
+        return True
+
     def _reserve_log(self) -> None:
-        """Keep room for all that one step can log: each vehicle's whole plan, and a few waypoints."""
+        """Keep room for all that can be logged until the next call: each vehicle's whole plan, and its waypoints."""
         world = self.world
         logged = world.clock["logged"][0]
-        if logged + world.plans.size + 4 * len(world.vehicles) > len(world.log):
+        if logged + world.plans.size + 8 * len(world.vehicles) > len(world.log):
             log = np.zeros(2 * len(world.log), LOG)
             log[:logged] = world.log[:logged]
             self.world = world._replace(log=log)
 
 
 def _new_world(scenario: Scenario, network: Network, episode: Episode) -> World:
-    size = len(episode.start_nodes)
+    size, requests = len(episode.vehicles), len(episode.requests)
     vehicles = np.zeros(size, VEHICLE)
-    vehicles["node"], vehicles["target"], vehicles["seats"] = episode.start_nodes, -1, scenario.seats
+    vehicles["ready_s"], vehicles["target"], vehicles["home"] = np.inf, -1, -1
     plans = np.zeros((size, 2 * scenario.seats + SPARE_STOPS), STOP)
-    log = np.zeros(2 * len(episode.requests) + 2 * plans.size, LOG)
-    starts = log[:size]
-    starts["vehicle"], starts["kind"], starts["request"], starts["node"] = range(size), Kind.START, -1, vehicles["node"]
     clock = np.zeros(1, CLOCK)
-    clock["pace"], clock["logged"] = network.seconds_per_cost, size
+    clock["pace"] = clock["real_pace"] = network.seconds_per_cost
+    rules = {key: getattr(scenario, key) for key in Rules._fields[:-1]}
     return World(
-        rules=Rules(*(getattr(scenario, key) for key in Rules._fields)),
+        rules=Rules(**rules, max_riders=plans.shape[1] if scenario.sharing else 1),
         tables=network.tables,
+        xy=network.xy,
         clock=clock,
-        requests=np.zeros(len(episode.requests), REQUEST),
+        requests=np.zeros(requests, REQUEST),
         vehicles=vehicles,
         plans=plans,
         aboard=np.zeros((size, scenario.seats), np.int32),
-        log=log,
+        claims=np.zeros(requests, CLAIM),
+        log=np.zeros(2 * requests + 2 * plans.size, LOG),
     )

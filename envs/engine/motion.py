@@ -1,29 +1,43 @@
-"""The passing of time: vehicles drive and serve their stops, requests appear and expire."""
+"""The passing of time: vehicles join, drive and serve their stops; requests appear and expire."""
 
 import math
+from typing import NamedTuple
 
 from ridezoo.arrays import Array
+from ridezoo.envs.engine.riders import alight, board, expire_requests, release, reveal_requests
 from ridezoo.envs.engine.state import EPS, Kind, Status, World, drive_s, log_stop
 from ridezoo.jit import inline_kernel, kernel
 
 
+class Script(NamedTuple):
+    """What is to come. Only the engine holds it."""
+
+    requests: Array
+    offers: Array
+    """When and where each vehicle joins, in order of time."""
+    misses: Array
+    """For each request, whether the rider would miss a transfer."""
+
+
 @kernel
-def advance(world: World, demand: Array, until_s: float) -> None:
+def advance(world: World, script: Script, until_s: float) -> None:
     """Run the episode up to `until_s`. Event times are exact, not rounded to steps."""
-    for vehicle in range(len(world.vehicles)):
-        v = world.vehicles[vehicle]
-        while v.stops > 0:
-            stop = world.plans[vehicle, 0]
-            if not _drive(world, vehicle, stop.node, until_s) or stop.earliest_s > until_s + EPS:
-                break
-            _serve_first_stop(world, vehicle)
-        if v.target >= 0 and _drive(world, vehicle, v.target, until_s):
-            log_stop(world, vehicle, Kind.WAYPOINT, -1, v.ready_s)
-            v.target = -1
+    # A vehicle at a transfer may find that its rider is in one that has not been moved yet, so sweeps are repeated.
+    give_up = False
+    while True:
+        blocked, logged = False, world.clock[0].logged
+        for vehicle in range(len(world.vehicles)):
+            v = world.vehicles[vehicle]
+            if v.stops > 0 or v.target >= 0 or v.home >= 0:
+                blocked |= _run(world, script, vehicle, until_s, give_up)
+        if not blocked:
+            break
+        give_up = world.clock[0].logged == logged
     world.clock[0].now_s = until_s
     world.clock[0].changes += 1
-    _reveal(world, demand)
-    _expire(world)
+    _reveal_vehicles(world, script.offers)
+    reveal_requests(world, script.requests)
+    expire_requests(world)
 
 
 @kernel
@@ -35,70 +49,74 @@ def halt(world: World) -> None:
 
 
 @inline_kernel
+def _run(world: World, script: Script, vehicle: int, until_s: float, give_up: bool) -> bool:
+    """Take one vehicle up to `until_s`. Tell whether it is held up by a rider who has not reached their transfer."""
+    v = world.vehicles[vehicle]
+    while v.stops > 0:
+        stop = world.plans[vehicle, 0]
+        if stop.earliest_s > v.ready_s and not (v.underway or v.riders or v.home >= 0):
+            # An empty taxi stays where it is until it is time to leave for a booking.
+            v.ready_s = max(v.ready_s, min(stop.earliest_s - drive_s(world, v.node, stop.node), until_s))
+        if not _drive(world, vehicle, stop.node, until_s) or stop.earliest_s > until_s + EPS:
+            return False
+        if not _serve_first_stop(world, script, vehicle, give_up):
+            return True
+    if v.home >= 0 and v.riders == 0:
+        v.target = v.home
+    if v.target >= 0 and _drive(world, vehicle, v.target, until_s):
+        log_stop(world, vehicle, Kind.WAYPOINT, -1, v.ready_s)
+        v.target = -1
+        if v.home >= 0:
+            v.home, v.ready_s = -1, math.inf
+    return False
+
+
+@inline_kernel
 def _drive(world: World, vehicle: int, goal: int, until_s: float) -> bool:
     """Drive towards `goal`, up to the first node reached at or after `until_s`. Tell whether it arrives in time."""
-    v, tables = world.vehicles[vehicle], world.tables
+    v, tables, pace = world.vehicles[vehicle], world.tables, world.clock[0].real_pace
     if v.node != goal and v.ready_s < until_s - EPS:
-        arrive_s = v.ready_s + drive_s(world, v.node, goal)
+        arrive_s = v.ready_s + tables.cost[v.node, goal] * pace
         node = goal if arrive_s <= until_s + EPS else tables.next_node[v.node, goal]
-        while node != goal and arrive_s - drive_s(world, node, goal) < until_s - EPS:
+        while node != goal and arrive_s - tables.cost[node, goal] * pace < until_s - EPS:
             node = tables.next_node[node, goal]
+        reached_s = arrive_s - tables.cost[node, goal] * pace
         v.odometer_m += 0.0 + tables.length_m[v.node, goal] - tables.length_m[node, goal]
-        v.node, v.ready_s, v.underway = node, arrive_s - drive_s(world, node, goal), True
+        v.driven_s += reached_s - v.ready_s
+        v.node, v.ready_s, v.underway = node, reached_s, True
     return v.node == goal and v.ready_s <= until_s + EPS
 
 
 @kernel
-def _serve_first_stop(world: World, vehicle: int) -> None:
-    v, plan, aboard = world.vehicles[vehicle], world.plans[vehicle], world.aboard[vehicle]
-    stop = plan[0]
-    r = world.requests[stop.request]
-    begin_s = max(v.ready_s, stop.earliest_s)
-    log_stop(world, vehicle, stop.kind, stop.request, begin_s + world.rules.boarding_s)
-    if stop.kind == Kind.PICKUP:
-        r.status, r.pickup_s, r.boarded_s = Status.ABOARD, begin_s, v.ready_s
-        aboard[v.riders] = stop.request
-        v.riders += 1
-        v.load += stop.passengers
+def _serve_first_stop(world: World, script: Script, vehicle: int, give_up: bool) -> bool:
+    v, plan = world.vehicles[vehicle], world.plans[vehicle]
+    stop, request = plan[0], plan[0].request
+    r, begin_s = world.requests[request], max(v.ready_s, stop.earliest_s)
+    if stop.kind == Kind.DROPOFF:
+        alight(world, vehicle, request, not stop.transfer)
     else:
-        r.status, r.dropoff_s = Status.SERVED, begin_s
-        world.clock[0].finished += 1
-        kept = 0
-        for i in range(v.riders):
-            if aboard[i] != stop.request:
-                aboard[kept] = aboard[i]
-                kept += 1
-        v.riders = kept
-        v.load -= stop.passengers
+        absent = r.status != Status.ASSIGNED or r.vehicle != vehicle
+        if absent and not give_up:
+            return False
+        if absent or begin_s > stop.latest_s + EPS or (stop.transfer and script.misses[request]):
+            release(world, request)
+            return True
+        board(world, vehicle, request, begin_s)
     v.stops -= 1
     for i in range(v.stops):
         plan[i] = plan[i + 1]
+    return True
 
 
 @kernel
-def _reveal(world: World, demand: Array) -> None:
-    clock, rules = world.clock[0], world.rules
-    while clock.known < len(demand) and demand[clock.known].time_s <= clock.now_s + rules.lookahead_s + EPS:
-        trip, r = demand[clock.known], world.requests[clock.known]
-        r.time_s, r.origin, r.destination, r.passengers = trip.time_s, trip.origin, trip.destination, trip.passengers
-        r.deadline_s = r.time_s + rules.max_wait_s
-        r.direct_s = drive_s(world, r.origin, r.destination)
-        r.max_ride_s = rules.max_detour * r.direct_s + rules.detour_slack_s
-        r.pickup_s = r.boarded_s = r.dropoff_s = math.nan
-        r.status, r.vehicle = Status.PENDING, -1
-        if r.passengers > world.aboard.shape[1]:
-            r.status = Status.TOO_LARGE
-            clock.finished += 1
-        clock.known += 1
-
-
-@kernel
-def _expire(world: World) -> None:
+def _reveal_vehicles(world: World, offers: Array) -> None:
     clock = world.clock[0]
-    for request in range(clock.oldest, clock.known):
-        r = world.requests[request]
-        if r.status == Status.PENDING and r.deadline_s < clock.now_s - EPS:
-            r.status = Status.EXPIRED
-            clock.finished += 1
-        if request == clock.oldest and r.status > Status.ASSIGNED:
-            clock.oldest += 1
+    while clock.joined < len(offers) and offers[clock.joined].time_s <= clock.now_s + world.rules.lookahead_s + EPS:
+        offer, v = offers[clock.joined], world.vehicles[clock.joined]
+        v.node, v.ready_s, v.seats = offer.origin, offer.time_s, offer.seats
+        v.cost_per_km, v.co2_g_per_km = offer.cost_per_km, offer.co2_g_per_km
+        log_stop(world, clock.joined, Kind.START, -1, offer.time_s)
+        if offer.destination >= 0:
+            v.home = v.target = offer.destination
+            v.home_by_s = offer.time_s + drive_s(world, offer.origin, offer.destination) + offer.slack_s
+        clock.joined += 1

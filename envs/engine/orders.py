@@ -1,7 +1,8 @@
 """Changing what a vehicle will do: a new plan, or a relocation."""
 
 from ridezoo.arrays import Array
-from ridezoo.envs.engine.plans import Rule, append_dropoffs, check_plan, time_plan
+from ridezoo.envs.engine.claims import PHASES, reconcile
+from ridezoo.envs.engine.plans import Rule, append_dropoffs, check_plan, time_plan, walked_by_s
 from ridezoo.envs.engine.state import Kind, Status, World, leave_s, log_stop
 from ridezoo.jit import kernel
 
@@ -15,25 +16,28 @@ def replace_plan(world: World, vehicle: int, plan: Array, count: int) -> None:
         log_stop(world, vehicle, Kind.WAYPOINT, -1, v.ready_s)
     for i in range(v.stops):
         r = world.requests[current[i].request]
+        if r.next_vehicle == vehicle:
+            r.next_vehicle = -1
         if r.status == Status.ASSIGNED and r.vehicle == vehicle:
             r.status, r.vehicle = Status.PENDING, -1
     for i in range(count):
-        current[i] = plan[i]
-        if plan[i].kind == Kind.PICKUP:
-            r = world.requests[plan[i].request]
+        stop, r = plan[i], world.requests[plan[i].request]
+        current[i] = stop
+        if stop.kind == Kind.PICKUP and stop.transfer and not r.changing:
+            r.next_vehicle, r.cut_off = vehicle, False
+        elif stop.kind == Kind.PICKUP:
+            r.meet_s, r.meet_node = walked_by_s(world, stop.request, stop.node), stop.node
             r.status, r.vehicle = Status.ASSIGNED, vehicle
-    v.stops, v.target = count, -1
+    v.stops, v.target = count, v.home if count == 0 and v.riders == 0 else -1
     world.clock[0].changes += 1
 
 
 @kernel
 def try_plan(world: World, vehicle: int, plan: Array, count: int) -> Rule:
     """Give a vehicle a dispatcher's plan if it breaks no rule. Otherwise change nothing, and return the rule."""
-    for i in range(count):
-        holder = world.requests[plan[i].request].vehicle
-        if plan[i].kind == Kind.PICKUP and holder >= 0 and holder != vehicle:
-            return Rule.UNAVAILABLE
     rule = check_plan(world, vehicle, plan, count)
+    for phase in range(PHASES):
+        rule = reconcile(world, vehicle, plan, count, phase, rule)
     if rule == Rule.NONE:
         replace_plan(world, vehicle, plan, count)
     return rule
@@ -45,34 +49,20 @@ def assign_plans(world: World, vehicles: Array, plans: Array, counts: Array) -> 
 
     A rider who is not yet picked up can change vehicles, if both are among `vehicles`.
     """
+    fault, rule = -1, Rule.NONE
     for row in range(len(vehicles)):
         rule = check_plan(world, vehicles[row], plans[row], counts[row])
-        if rule == Rule.NONE and _takes_anothers_rider(world, vehicles, plans, counts, row):
-            rule = Rule.UNAVAILABLE
         if rule != Rule.NONE:
             return row, rule
-    for row in range(len(vehicles)):
+    for phase in range(PHASES):
+        for row in range(len(vehicles)):
+            rule = reconcile(world, vehicles[row], plans[row], counts[row], phase, rule)
+            if rule != Rule.NONE and fault < 0:
+                fault = row
+    for row in range(len(vehicles) if rule == Rule.NONE else 0):
         if counts[row] or world.vehicles[vehicles[row]].stops:
             replace_plan(world, vehicles[row], plans[row], counts[row])
-    return -1, Rule.NONE
-
-
-@kernel
-def _takes_anothers_rider(world: World, vehicles: Array, plans: Array, counts: Array, row: int) -> bool:
-    for i in range(counts[row]):
-        stop = plans[row, i]
-        if stop.kind != Kind.PICKUP:
-            continue
-        holder = world.requests[stop.request].vehicle
-        released = holder < 0
-        for other in range(len(vehicles)):
-            released |= vehicles[other] == holder
-            for j in range(counts[other] if other < row else 0):
-                if plans[other, j].request == stop.request:
-                    return True
-        if not released:
-            return True
-    return False
+    return fault, rule
 
 
 @kernel

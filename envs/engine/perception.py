@@ -78,7 +78,7 @@ def _list_seekers(world: World, sight: Sight) -> int:
         for slot in range(SLOTS):
             sight.request[vehicle, slot], sight.reach_s[vehicle, slot] = -1, math.inf
             sight.mask[vehicle, Action.PICKUP + slot] = 0
-        if free and v.load < v.seats and (world.rules.sharing or v.riders == 0):
+        if free and v.load < v.seats and v.riders < world.rules.max_riders:
             seeker = sight.seekers[count]
             seeker.vehicle, seeker.node = vehicle, v.node
             seeker.delay_s = leave_s(world, vehicle) - world.clock[0].now_s
@@ -99,7 +99,8 @@ def _can_pick_up(world: World, vehicle: int, request: int, plan: Array) -> bool:
         if time_stop(world, vehicle, plan, 1, False) != Rule.NONE:
             return False
     # The guarantee: dropping off step by step from there keeps every limit, and stays possible whatever comes.
-    if world.rules.guarantee:
+    # A driver with a destination of their own always plans so.
+    if world.rules.guarantee or world.vehicles[vehicle].home >= 0:
         return time_plan(world, vehicle, plan, append_dropoffs(world, vehicle, plan, 1), True) == Rule.NONE
     return True
 

@@ -5,8 +5,11 @@ from enum import IntEnum
 from typing import Any
 
 from ridezoo.arrays import Array
-from ridezoo.envs.engine.state import EPS, Kind, Status, World, drive_s, leave_s
+from ridezoo.envs.engine.state import EPS, Kind, Status, World, drive_s, leave_s, walk_m
 from ridezoo.jit import inline_kernel, kernel
+
+LEAST_TRANSFER_S = 1.0
+"""Even with no boarding time, a rider is off one vehicle this long before the next may take them."""
 
 
 class Rule(IntEnum):
@@ -21,32 +24,58 @@ class Rule(IntEnum):
     UNDELIVERED = 6
     UNAVAILABLE = 7
     LENGTH = 8
+    DRIVER = 9
+    WALK = 10
+    TRANSFER = 11
 
 
 @inline_kernel
 def set_pickup(world: World, stop: Any, request: int) -> None:
-    """Make `stop` the pick-up of a request."""
+    """Make `stop` the pick-up of a request where the rider stands."""
     r = world.requests[request]
     stop.kind, stop.request, stop.node, stop.passengers = Kind.PICKUP, request, r.origin, r.passengers
-    stop.earliest_s, stop.latest_s = r.time_s, r.deadline_s
+    stop.earliest_s, stop.latest_s, stop.transfer, stop.since_s = r.ready_s, r.deadline_s, r.changing, r.boarded_s
 
 
 @inline_kernel
 def set_dropoff(world: World, stop: Any, request: int) -> None:
-    """Make `stop` the drop-off of a request."""
+    """Make `stop` the drop-off of a request at its destination."""
     r = world.requests[request]
     stop.kind, stop.request, stop.node, stop.passengers = Kind.DROPOFF, request, r.destination, r.passengers
-    stop.earliest_s, stop.latest_s = -math.inf, math.inf
+    stop.earliest_s, stop.latest_s, stop.transfer = -math.inf, math.inf, False
 
 
 @kernel
-def fill_stops(world: World, plan: Array, count: int) -> None:
-    """Complete stops of which only `kind` and `request` are set."""
-    for i in range(count):
-        if plan[i].kind == Kind.PICKUP:
-            set_pickup(world, plan[i], plan[i].request)
-        else:
-            set_dropoff(world, plan[i], plan[i].request)
+def set_meeting(world: World, stop: Any, node: int) -> None:
+    """Move a pick-up to a node that the rider walks to, setting off when told."""
+    stop.node, stop.earliest_s = node, walked_by_s(world, stop.request, node)
+
+
+@kernel
+def set_transfer(world: World, stop: Any, node: int, time_s: float, since_s: float) -> None:
+    """Make a drop-off or a pick-up one half of a transfer: off the first vehicle by `time_s`, on the next after it."""
+    stop.node, stop.transfer, stop.since_s = node, True, since_s
+    if stop.kind == Kind.DROPOFF:
+        stop.latest_s = time_s - transfer_gap_s(world)
+    else:
+        stop.earliest_s, stop.latest_s = time_s, time_s + world.rules.max_wait_s
+
+
+@inline_kernel
+def transfer_gap_s(world: World) -> float:
+    """Return the time from the first vehicle's arrival at a transfer until the rider can board the next."""
+    return max(world.rules.boarding_s, LEAST_TRANSFER_S)
+
+
+@inline_kernel
+def walked_by_s(world: World, request: int, node: int) -> float:
+    """Return when a waiting rider can be at a node."""
+    r = world.requests[request]
+    if node == r.origin:
+        return r.ready_s
+    if node == r.meet_node:
+        return r.meet_s
+    return max(r.ready_s, world.clock[0].now_s) + walk_m(world, r.origin, node) * 3.6 / world.rules.walk_kmh
 
 
 @inline_kernel
@@ -72,31 +101,36 @@ def time_stop(world: World, vehicle: int, plan: Array, i: int, stepwise: bool) -
         steps = max(math.ceil((stop.depart_s - EPS) / rules.step_s), math.floor((left_s + EPS) / rules.step_s) + 1)
         stop.leave_s = steps * rules.step_s
 
-    r = world.requests[stop.request]
+    r, broken = world.requests[stop.request], Rule.NONE
+    if v.home >= 0 and stop.leave_s + drive_s(world, stop.node, v.home) > v.home_by_s + EPS:
+        broken = Rule.DRIVER
     if stop.kind == Kind.PICKUP:
         stop.load += stop.passengers
         stop.riders += 1
-        stop.wait_s += begin_s - r.time_s
+        stop.wait_s += begin_s - (stop.earliest_s if stop.transfer else r.ready_s)
         if begin_s > stop.latest_s + EPS:
             return Rule.WAIT
-        if stop.riders > 1 and not rules.sharing:
+        if stop.riders > rules.max_riders:
             return Rule.SHARING
-        return Rule.SEATS if stop.load > v.seats else Rule.NONE
+        return Rule.SEATS if stop.load > v.seats else broken
     stop.load -= stop.passengers
     stop.riders -= 1
-    aboard_s = begin_s - boarded_s(world, plan, i, stop.request)
+    if stop.transfer:
+        return Rule.TRANSFER if begin_s > stop.latest_s + EPS else broken
+    aboard_s = begin_s - boarded_s(world, vehicle, plan, i, stop.request)
     stop.ride_s += aboard_s - r.direct_s
-    return Rule.RIDE if aboard_s > r.max_ride_s + EPS or begin_s > stop.latest_s + EPS else Rule.NONE
+    return Rule.RIDE if aboard_s > r.max_ride_s + EPS else broken
 
 
 @inline_kernel
-def boarded_s(world: World, plan: Array, count: int, request: int) -> float:
+def boarded_s(world: World, vehicle: int, plan: Array, count: int, request: int) -> float:
     """Return when a rider's time aboard begins: in the first `count` stops of the plan, or before it."""
-    if world.requests[request].status != Status.ABOARD:
+    r = world.requests[request]
+    if r.status != Status.ABOARD or r.vehicle != vehicle:
         for i in range(count - 1, -1, -1):
             if plan[i].request == request:
-                return plan[i].depart_s
-    return world.requests[request].boarded_s
+                return plan[i].since_s if plan[i].transfer else plan[i].depart_s
+    return r.boarded_s
 
 
 @kernel
@@ -119,17 +153,28 @@ def check_plan(world: World, vehicle: int, plan: Array, count: int) -> Rule:
     for i in range(count):
         stop = plan[i]
         r = world.requests[stop.request]
-        earlier = 0
+        earlier, second_leg = 0, stop.transfer and stop.kind == Kind.PICKUP
         for j in range(i):
-            earlier += plan[j].request == stop.request
+            if plan[j].request == stop.request:
+                earlier, second_leg = earlier + 1, plan[j].transfer
         if r.status == Status.ABOARD and r.vehicle == vehicle:
             earlier += 1
-        elif r.status > Status.ASSIGNED:
+        elif r.status > (Status.ABOARD if second_leg else Status.ASSIGNED):
             return Rule.UNAVAILABLE
         if earlier != (0 if stop.kind == Kind.PICKUP else 1):
             return Rule.ORDER
+        if not stop.transfer and not _is_walkable(world, stop):
+            return Rule.WALK
         riders += 1 if stop.kind == Kind.PICKUP else -1
     return Rule.UNDELIVERED if riders else time_plan(world, vehicle, plan, count, False)
+
+
+@inline_kernel
+def _is_walkable(world: World, stop: Any) -> bool:
+    r = world.requests[stop.request]
+    if stop.kind == Kind.PICKUP and stop.earliest_s < walked_by_s(world, stop.request, stop.node) - EPS:
+        return False
+    return walk_m(world, stop.node, r.origin if stop.kind == Kind.PICKUP else r.destination) <= world.rules.walk_m
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The state of an episode, as flat arrays of records that kernels share."""
 
+import math
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ EPS = 1e-6
 
 
 class Status(IntEnum):
-    """Where a request stands. The last three are final."""
+    """Where a request stands. From `SERVED` on, it is final."""
 
     PENDING = 0
     ASSIGNED = 1
@@ -22,6 +23,8 @@ class Status(IntEnum):
     SERVED = 3
     EXPIRED = 4
     TOO_LARGE = 5
+    STRANDED = 6
+    """It was put down on the way, and no vehicle came for it in time."""
 
 
 class Kind(IntEnum):
@@ -39,67 +42,105 @@ def record(**fields: Any) -> np.dtype[Any]:
 
 
 REQUEST = record(
-    time_s="f8",
-    deadline_s="f8",  # the latest pick-up
-    direct_s="f8",
-    max_ride_s="f8",  # the ride limit
-    pickup_s="f8",
-    boarded_s="f8",  # the departure after boarding, from which time aboard counts
-    dropoff_s="f8",
-    origin="i4",
+    status="i4",
+    origin="i4",  # where the rider stands, which changes if they are put down on the way
     destination="i4",
     passengers="i4",
+    time_s="f8",
+    ready_s="f8",  # since when the rider stands at `origin`
+    deadline_s="f8",  # the latest pick-up
+    direct_s="f8",  # from `origin`
+    max_ride_s="f8",  # the ride limit
+    boarded_s="f8",  # the departure after the first boarding, from which time aboard counts
+    first_direct_s="f8",  # `direct_s` when the request was made
+    pickup_s="f8",
+    dropoff_s="f8",
+    walked_m="f8",
+    meet_s="f8",  # when the rider will have walked to `meet_node`
+    meet_node="i4",
     vehicle="i4",
-    status="i4",
+    next_vehicle="i4",  # the one after a transfer, or -1
+    changing="?",  # standing between the two vehicles of a transfer
+    cut_off="?",  # aboard, on the way to a transfer that has been cancelled
 )
 
 VEHICLE = record(
-    ready_s="f8",  # when it can leave `node`
-    odometer_m="f8",  # at `node`
+    ready_s="f8",  # when it can leave `node`; infinite while it is not in service
     node="i4",  # where it stands, or the next node on its way: the first place where it can be diverted
-    target="i4",  # where it is relocating to, or -1
+    target="i4",  # where it drives while it has no plan, or -1
     seats="i4",
     load="i4",  # passengers aboard
     riders="i4",  # requests aboard
     stops="i4",  # the length of its plan
+    home="i4",  # a driver's own destination; -1 for a taxi
     underway="?",  # it has moved since its last logged stop
+    replanned="?",  # work space: it is part of the change of plans being checked
+    home_by_s="f8",
+    odometer_m="f8",  # at `node`
+    driven_s="f8",  # likewise
+    cost_per_km="f4",
+    co2_g_per_km="f4",
 )
 
 STOP = record(
+    kind="i1",
+    transfer="?",  # it is one half of a change of vehicles
+    passengers="i2",
+    request="i4",
+    node="i4",
+    load="i2",  # this, `riders` and all from `arrive_s` on are filled in when the plan is timed
+    riders="i2",
     earliest_s="f8",
     latest_s="f8",
-    # From here to `riders`, the fields are filled in when the plan is timed.
+    since_s="f8",  # at the pick-up of a transfer: no later than the departure after the first boarding
     arrive_s="f8",
     depart_s="f8",
     leave_s="f8",  # later than `depart_s` for an agent, which waits for the next step
     drive_s="f8",  # the sum up to this stop
     wait_s="f8",  # the sum over pick-ups up to this stop
-    ride_s="f8",  # the sum over drop-offs up to this stop of time aboard beyond the direct time
-    load="i4",
-    riders="i4",
-    kind="i4",
-    request="i4",
-    node="i4",
-    passengers="i4",
+    ride_s="f8",  # the sum over deliveries up to this stop of time aboard beyond the direct time
 )
 
 LOG = record(
-    arrive_s="f8", depart_s="f8", odometer_m="f8", vehicle="i4", request="i4", node="i4", kind="i1", rebalancing="?"
+    arrive_s="f8",
+    depart_s="f8",
+    odometer_m="f8",
+    driven_s="f8",
+    vehicle="i4",
+    request="i4",
+    node="i4",
+    kind="i1",
+    rebalancing="?",
+)
+
+CLAIM = record(  # work space: what all plans together say about one request
+    off_by_s="f8",
+    on_from_s="f8",
+    boarded_s="f8",
+    since_s="f8",
+    off_node="i4",
+    on_node="i4",
+    pickups="i1",
+    offs="i1",
+    ons="i1",
+    counted="?",
 )
 
 CLOCK = record(
     now_s="f8",
-    pace="f8",  # seconds per unit of the cost table
+    pace="f8",  # seconds per unit of the cost table, as planners predict it
+    real_pace="f8",  # as vehicles drive
     known="i8",  # how many requests have been revealed
     oldest="i8",  # no request before this one is still to be picked up
     finished="i8",  # how many requests have a final status
+    joined="i8",  # how many vehicles have been revealed
     logged="i8",
     changes="i8",  # counts changes of plans and time, so that what is derived from the state knows when it is stale
 )
 
 
 class Rules(NamedTuple):
-    """The scenario keys that kernels need."""
+    """The scenario's rules, as kernels need them."""
 
     step_s: float
     boarding_s: float
@@ -108,15 +149,19 @@ class Rules(NamedTuple):
     detour_slack_s: float
     perception_radius_s: float
     lookahead_s: float
+    walk_m: float
+    walk_kmh: float
     guarantee: bool
-    sharing: bool
+    max_riders: int
+    """The most requests aboard at once."""
 
 
 class World(NamedTuple):
-    """The present and the past of an episode. A request is written here only once it is known."""
+    """The present and the past of an episode. A request or a driver's offer is written here only once it is known."""
 
     rules: Rules
     tables: Tables
+    xy: Array
     clock: Array
     """One `CLOCK` record."""
     requests: Array
@@ -125,13 +170,20 @@ class World(NamedTuple):
     """`STOP` records, a row for each vehicle."""
     aboard: Array
     """The requests aboard, a row for each vehicle, in order of boarding."""
+    claims: Array
     log: Array
 
 
 @inline_kernel
 def drive_s(world: World, a: int, b: int) -> float:
-    """Return the time to drive from node `a` to node `b`."""
+    """Return the predicted time to drive from node `a` to node `b`."""
     return world.tables.cost[np.uint32(a), np.uint32(b)] * world.clock[0].pace
+
+
+@inline_kernel
+def walk_m(world: World, a: int, b: int) -> float:
+    """Return the straight distance between two nodes."""
+    return 0.0 if a == b else math.hypot(world.xy[a, 0] - world.xy[b, 0], world.xy[a, 1] - world.xy[b, 1])
 
 
 @inline_kernel
@@ -152,6 +204,7 @@ def log_stop(world: World, vehicle: int, kind: int, request: int, depart_s: floa
     """Log a stop at the vehicle's node, and hold the vehicle there until `depart_s`."""
     v, row = world.vehicles[vehicle], world.log[world.clock[0].logged]
     row.vehicle, row.kind, row.request, row.node = vehicle, kind, request, v.node
-    row.arrive_s, row.depart_s, row.odometer_m, row.rebalancing = v.ready_s, depart_s, v.odometer_m, v.target >= 0
+    row.arrive_s, row.depart_s, row.odometer_m, row.driven_s = v.ready_s, depart_s, v.odometer_m, v.driven_s
+    row.rebalancing = v.target >= 0 and v.home < 0
     v.ready_s, v.underway = depart_s, False
     world.clock[0].logged += 1

@@ -38,7 +38,7 @@ def _fill(world: World, sight: Sight, xy: Array, vehicles: Array, plan: Array, o
     for i in range(len(vehicles)):
         vehicle, row = vehicles[i], out[i]
         v = world.vehicles[vehicle]
-        row[0], row[1], row[4] = xy[v.node, 0], xy[v.node, 1], (v.seats - v.load) / v.seats
+        row[0], row[1], row[4] = xy[v.node, 0], xy[v.node, 1], (v.seats - v.load) / max(v.seats, 1)
         if v.riders:
             append_dropoffs(world, vehicle, plan, 0)
             row[2], row[3] = xy[plan[0].node, 0], xy[plan[0].node, 1]

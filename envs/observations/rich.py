@@ -73,7 +73,7 @@ def _describe_vehicle(
     """Also return when it would finish with no new rider, and its riders' total time aboard beyond direct."""
     v, now_s = world.vehicles[vehicle], world.clock[0].now_s
     count = remaining_stops(world, vehicle, plan)
-    row[0], row[1], row[5] = v.riders / 3, (v.seats - v.load) / v.seats, v.target >= 0
+    row[0], row[1], row[5] = v.riders / 3, 1 - v.load / max(v.seats, 1), v.target >= 0
     describe_place(around, v.node, row[6:])
     describe_place(around, plan[count - 1].node if count else v.node, row[9:])
     if count == 0:
@@ -81,7 +81,7 @@ def _describe_vehicle(
     slack_s = math.inf
     for i in range(count):
         if plan[i].kind == Kind.DROPOFF:
-            aboard_s = plan[i].arrive_s - boarded_s(world, plan, i, plan[i].request)
+            aboard_s = plan[i].arrive_s - boarded_s(world, vehicle, plan, i, plan[i].request)
             slack_s = min(slack_s, world.requests[plan[i].request].max_ride_s - aboard_s)
     last = plan[count - 1]
     row[2], row[3], row[4] = (plan[0].arrive_s - now_s) / trip_s, (last.depart_s - now_s) / trip_s, slack_s / trip_s
@@ -94,7 +94,7 @@ def _describe_request(
 ) -> None:
     request, reach_s = sight.request[vehicle, slot], sight.reach_s[vehicle, slot]
     r, rivalry, now_s = world.requests[request], sight.rivalry[request], world.clock[0].now_s
-    cell[0], cell[1], cell[2] = 1.0, 3 * reach_s / trip_s, 2 * (now_s - r.time_s) / world.rules.max_wait_s
+    cell[0], cell[1], cell[2] = 1.0, 3 * reach_s / trip_s, 2 * (now_s - r.ready_s) / world.rules.max_wait_s
     cell[3] = min((r.deadline_s - now_s - reach_s) / (10 * world.rules.step_s), 1.0)
     cell[4], cell[5] = r.direct_s / trip_s, r.passengers / world.vehicles[vehicle].seats
     for i in range(world.vehicles[vehicle].riders):

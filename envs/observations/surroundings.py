@@ -68,6 +68,8 @@ def count_surroundings(world: World, around: Surroundings, plan: Array) -> Total
         v = world.vehicles[vehicle]
         if v.stops or v.riders:
             node = plan[remaining_stops(world, vehicle, plan) - 1].node
+        elif v.ready_s == math.inf:
+            continue
         else:
             node = v.target if v.target >= 0 else v.node
             empty += 1

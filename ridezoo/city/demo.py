@@ -1,4 +1,4 @@
-"""The generated city: a Manhattan look-alike and a day of trips, from the statistics in `demo.json`.
+"""The generated city: a Manhattan look-alike, from the statistics in `demo.json`.
 
 `scripts/fit_demo.py` fits those statistics. Positions in them are metres across and along the street grid.
 """
@@ -11,14 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ridezoo.arrays import Array
+from ridezoo.city.keys import GENERATED
 from ridezoo.city.projection import Plane
 from ridezoo.city.streets import Streets, cached_streets
-from ridezoo.city.trips import Trips, cached_trips
 from ridezoo.files import file_hash, text_hash
 
 if TYPE_CHECKING:
     import networkx as nx
-    import pandas as pd
 
 MODEL = Path(__file__).with_name("demo.json")
 PLANE = Plane(lon=-73.9855, lat=40.7580)
@@ -40,19 +39,14 @@ def from_grid(grid: Array) -> Array:
 
 def demo_streets() -> Streets:
     """Return the generated streets."""
-    return cached_streets(_key(), demo_graph, "demo")
-
-
-def demo_trips(streets: Streets) -> Trips:
-    """Return the generated day, snapped to the streets."""
-    return cached_trips(_key(), demo_day, streets)
+    return cached_streets(demo_key(), demo_graph, "demo")
 
 
 def demo_graph() -> "nx.MultiDiGraph":
     """Lay out alternating one-way avenues and streets inside the island's outline and around the park."""
     import networkx as nx
 
-    along, west, east = np.array(_model()["outline"]).T
+    along, west, east = np.array(demo_model()["outline"]).T
     crossings = [
         (avenue, street)
         for street in range(round(along[0] / STREET_GAP_M), round(along[-1] / STREET_GAP_M) + 1)
@@ -90,32 +84,11 @@ def _in_park(avenue: int, street: int) -> bool:
     return inside and street % 10 != 0
 
 
-def demo_day() -> "pd.DataFrame":
-    """Draw a day of trips: hourly counts, party sizes, and a Gaussian mixture over both ends for each period."""
-    import pandas as pd
-
-    model, rng = _model(), np.random.default_rng(0)
-    hour = np.repeat(np.arange(24), model["trips_per_hour"])
-    ends = np.empty((len(hour), 4))
-    for period in model["periods"]:
-        rows = np.flatnonzero(np.isin(hour, period["hours"]))
-        component = _choose(period["weights"], len(rows), rng)
-        noise = np.einsum("nij,nj->ni", np.array(period["cholesky"])[component], rng.standard_normal((len(rows), 4)))
-        ends[rows] = np.array(period["means"])[component] + noise
-    columns = ["origin_lon", "origin_lat", "destination_lon", "destination_lat"]
-    return pd.DataFrame(from_grid(ends.reshape(-1, 2, 2)).reshape(-1, 4), columns=columns).assign(
-        clock_s=hour * 3600 + rng.integers(3600, size=len(hour)),
-        passengers=1 + _choose(model["party_shares"], len(hour), rng),
-    )
-
-
-def _choose(weights: list[float], count: int, rng: np.random.Generator) -> Array:
-    return rng.choice(len(weights), count, p=np.array(weights) / sum(weights))
-
-
-def _model() -> dict[str, Any]:
+def demo_model() -> dict[str, Any]:
+    """Return the fitted statistics."""
     return json.loads(MODEL.read_text(encoding="utf-8"))
 
 
-def _key() -> str:
-    return f"generated-{text_hash(file_hash(MODEL), file_hash(Path(__file__)))}"
+def demo_key() -> str:
+    """Return a name for the generated streets, which changes with their statistics and their code."""
+    return f"{GENERATED}-{text_hash(file_hash(MODEL), file_hash(Path(__file__)))}"

@@ -1,5 +1,6 @@
 """Streets at a given speed: what policies and rebalancers ask about places and travel."""
 
+import copy
 from typing import Self
 
 import numpy as np
@@ -28,6 +29,12 @@ class Network:
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         """Copies of an env share the read-only tables."""
         return self
+
+    def slowed(self, factor: float) -> Self:
+        """Return these streets with every travel time multiplied."""
+        network = copy.copy(self)
+        network.seconds_per_cost *= factor
+        return network
 
     @property
     def xy(self) -> Array:

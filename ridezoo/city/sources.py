@@ -5,22 +5,48 @@ from pathlib import Path
 
 from ridezoo.errors import InputError
 from ridezoo.files import cache_dir
+from ridezoo.progress import note
 
+MANHATTAN_PLACE, MANHATTAN_DAY = "Manhattan, New York, USA", "2015-12-01"
 MANHATTAN_GRAPH = "manhattan_drive.graphml"
-MANHATTAN_TRIPS = "yellow_tripdata_2015-12-01.csv.gz"
+MANHATTAN_TRIPS = f"yellow_tripdata_{MANHATTAN_DAY}.csv.gz"
+SUPPLY = (
+    f"Set RIDEZOO_DATA to a folder that holds {MANHATTAN_GRAPH} and {MANHATTAN_TRIPS}, or run `ridezoo download`, "
+    "or pass your own files with --graph and --trips. The scenario 'demo' needs no data."
+)
+
+
+def data_dir() -> Path:
+    """Return the folder `RIDEZOO_DATA`, or else the one in the user's cache."""
+    return Path(os.environ.get("RIDEZOO_DATA") or cache_dir("data")).expanduser()
+
+
+def is_data_name(name: str) -> bool:
+    """Tell whether a name stands for a file in the data folder."""
+    return name in (MANHATTAN_GRAPH, MANHATTAN_TRIPS) or (
+        not Path(name).is_absolute() and (data_dir() / name).is_file()
+    )
 
 
 def find_data(name: str) -> Path:
-    """Return the file `name`. The two Manhattan files are looked up in `RIDEZOO_DATA`, else in the user's cache."""
-    if name not in (MANHATTAN_GRAPH, MANHATTAN_TRIPS):
-        if not Path(name).is_file():
-            raise InputError(f"There is no file {name}.")
-        return Path(name)
-    folder = Path(os.environ.get("RIDEZOO_DATA") or cache_dir("data")).expanduser()
-    if not (folder / name).is_file():
-        raise InputError(
-            f"This scenario needs the real data file {name}, which is not in {folder}. "
-            f"Set RIDEZOO_DATA to a folder that holds {MANHATTAN_GRAPH} and {MANHATTAN_TRIPS}, "
-            "or pass your own files with --graph and --trips. The scenario 'demo' needs no data."
-        )
-    return folder / name
+    """Return the file `name`, or the one of that name in the data folder.
+
+    The two Manhattan files are downloaded on first use, unless `RIDEZOO_DATA` says where they should be.
+    """
+    manhattan = name in (MANHATTAN_GRAPH, MANHATTAN_TRIPS)
+    places = [Path(name).expanduser(), data_dir() / name]
+    for path in places[::-1] if manhattan else places:
+        if path.is_file():
+            return path
+    if not manhattan:
+        raise InputError(f"{name} is a folder, not a file." if places[0].is_dir() else f"There is no file {name}.")
+    if os.environ.get("RIDEZOO_DATA"):
+        raise InputError(f"This scenario needs the real data file {name}, which is not in {data_dir()}. {SUPPLY}")
+    from ridezoo.city.download import download_manhattan
+
+    note(f"This scenario needs real data, which is downloaded once into {data_dir()}.")
+    try:
+        download_manhattan(data_dir())
+    except InputError as error:
+        raise InputError(f"This scenario needs the real data file {name}. {error} {SUPPLY}") from None
+    return places[1]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ridezoo import limits
 from ridezoo.arrays import Array, read_only
 from ridezoo.cache import cached
 from ridezoo.city.projection import Plane
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     import networkx as nx
     from scipy.spatial import KDTree
 
-FALLBACK_KMH = 30
 EDGE = np.dtype([("tail", "i4"), ("head", "i4"), ("length_m", "f8"), ("time_s", "f8")])
 
 
@@ -53,9 +53,14 @@ class Streets:
 
         return KDTree(self.xy)
 
-    def nearest(self, xy: Array) -> tuple[Array, Array]:
-        """Return the distance in metres to the node nearest to each point, and that node."""
-        return self._tree.query(xy)
+    def nearest(self, xy: Array, within_m: float = np.inf) -> tuple[Array, Array]:
+        """Return the metres to the node nearest to each point, infinite beyond `within_m`, and that node."""
+        return self._tree.query(xy, distance_upper_bound=within_m + 1)
+
+    def around(self, node: int, within_m: float) -> Array:
+        """Return the nodes within a straight distance of a node, nearest first."""
+        near = np.array(self._tree.query_ball_point(self.xy[node], within_m * (1 - 1e-9)), np.int64)
+        return near[np.lexsort((near, near != node, np.linalg.norm(self.xy[near] - self.xy[node], axis=1)))]
 
 
 def read_streets(path: Path) -> Streets:
@@ -66,6 +71,7 @@ def read_streets(path: Path) -> Streets:
 
         return read_graphml(path)
 
+    limits.GRAPH_BYTES.check(path.stat().st_size)
     return cached_streets(file_hash(path), load, str(path))
 
 
@@ -78,7 +84,7 @@ def _to_arrays(graph: "nx.MultiDiGraph", name: str) -> tuple[Array, Array, Array
     from ridezoo.city.graphs import drivable
 
     try:
-        graph = drivable(graph, FALLBACK_KMH)
+        graph = drivable(graph)
     except InputError as error:
         raise InputError(f"Cannot use the graph {name}: {error}") from None
     index = {node: i for i, node in enumerate(graph)}

@@ -1,14 +1,18 @@
 """All-pairs tables of a street graph: the cost of the best route, its length, and its next node."""
 
 import functools
+import shutil
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ridezoo.arrays import Array
-from ridezoo.cache import cached
+from ridezoo.cache import cached_files
 from ridezoo.city.streets import Streets
+from ridezoo.errors import InputError
 from ridezoo.jit import kernel
+from ridezoo.limits import NODES
 
 LEAST_COST = 1e-3
 """Edges cost at least this much, because a sparse matrix takes a zero for no edge."""
@@ -25,11 +29,13 @@ class Tables(NamedTuple):
 @functools.lru_cache(maxsize=4)
 def route_tables(streets: Streets, weight: str) -> Tables:
     """Return the tables of the routes that minimise `weight`, which is `"time_s"` or `"length_m"`."""
-    tables = cached("route tables", (streets.key, weight), Tables._fields, lambda: _solve(streets, weight))
+    tables = cached_files(
+        "route tables", (streets.key, weight), Tables._fields, functools.partial(_solve, streets, weight)
+    )
     return Tables(*(table.T for table in tables))
 
 
-def _solve(streets: Streets, weight: str) -> tuple[Array, Array, Array]:
+def _solve(streets: Streets, weight: str, paths: list[Path]) -> None:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
@@ -38,8 +44,15 @@ def _solve(streets: Streets, weight: str) -> tuple[Array, Array, Array]:
     costs = np.maximum(edges[weight], LEAST_COST)
     backwards = csr_array((costs, (edges["head"].copy(), edges["tail"].copy())), shape=(size, size))
     first_edge = np.searchsorted(edges["tail"], np.arange(size + 1))
-    cost, length_m = np.empty((size, size), np.float32), np.empty((size, size), np.float32)
-    next_node = np.empty((size, size), np.uint16)
+    if (free := shutil.disk_usage(paths[0].parent).free) < NODES.unit_bytes * size**2:
+        raise InputError(
+            f"The tables of {size:,} nodes take {NODES.unit_bytes * size**2 / 1e9:.1f} GB, and the disk of "
+            f"{paths[0].parent} has {free / 1e9:.1f} GB free. Set RIDEZOO_CACHE to another folder."
+        )
+    cost, length_m, next_node = (
+        np.asarray(np.lib.format.open_memmap(path, "w+", dtype, (size, size)))
+        for path, dtype in zip(paths, (np.float32, np.float32, np.uint16), strict=True)
+    )
     for begin in range(0, size, 256):
         block = slice(begin, begin + 256)
         targets = np.arange(size)[block]
@@ -47,7 +60,6 @@ def _solve(streets: Streets, weight: str) -> tuple[Array, Array, Array]:
         hops[np.arange(len(targets)), targets] = targets
         next_node[block] = hops
         _add_up_lengths(hops, edges, first_edge, np.empty(size), np.empty(size, np.int32), length_m[block])
-    return cost, length_m, next_node
 
 
 def _cheapest_of_parallel(edges: Array, weight: str) -> Array:

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from ridezoo.cli import evaluate, listing, train
+from ridezoo.cli import data, evaluate, listing, train
 from ridezoo.errors import InputError, PluginError
 from ridezoo.version import __version__
 
@@ -12,6 +12,9 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 app.command("train")(train.command)
 app.command("evaluate")(evaluate.command)
 app.command("list")(listing.command)
+app.command("trips")(data.trips)
+app.command("download")(data.download)
+app.command("calibrate")(data.calibrate)
 
 
 def _show_version(asked: bool) -> None:

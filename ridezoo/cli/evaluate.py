@@ -32,6 +32,7 @@ def command(
     ] = None,
     graph: options.GraphOption = None,
     trips: options.TripsOption = None,
+    zones: options.ZonesOption = None,
     workers: options.WorkersOption = 1,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
@@ -57,7 +58,7 @@ def command(
             overwrite=overwrite,
             resume=resume,
             progress=True,
-            **options.scenario_keys(set_, graph=graph, trips=trips),
+            **options.scenario_keys(set_, graph=graph, trips=trips, zones=zones),
         )
     except EvaluationError as error:
         summary, failure = error.summary, InputError(str(error))

@@ -12,6 +12,7 @@ ScenarioOption = Annotated[
 SetOption = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable.")]
 GraphOption = Annotated[str | None, Option(metavar="FILE", help="An OSMnx GraphML file, in place of the scenario's.")]
 TripsOption = Annotated[str | None, Option(metavar="FILE", help="A trip file, in place of the scenario's.")]
+ZonesOption = Annotated[str | None, Option(metavar="FILE", help="Zone shapes, for trips that have zone ids.")]
 OverwriteOption = Annotated[bool, Option("--overwrite", help="Replace the results in the output folder.")]
 WorkersOption = Annotated[int, Option(metavar="N", help="Processes to run on; 0 is one for each core.")]
 

@@ -17,6 +17,7 @@ def command(
     set_: options.SetOption = None,
     graph: options.GraphOption = None,
     trips: options.TripsOption = None,
+    zones: options.ZonesOption = None,
     minutes: Annotated[float | None, Option(metavar="M", help="Train for this long.")] = None,
     decisions: Annotated[
         int | None, Option(metavar="N", help="Train up to this many decisions in all; repeatable by seed.")
@@ -45,6 +46,6 @@ def command(
         overwrite=overwrite,
         progress=True,
         command=shlex.join(["ridezoo", "train", *sys.argv[1 + (sys.argv[1:2] == ["train"]) :]]),
-        **options.scenario_keys(set_, graph=graph, trips=trips),
+        **options.scenario_keys(set_, graph=graph, trips=trips, zones=zones),
     )
     print(f"Saved in {out}. Evaluate it with --policy {shlex.quote(str(out))}")

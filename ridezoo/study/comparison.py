@@ -79,7 +79,7 @@ def headline(summary: pd.DataFrame) -> str:
     seeds = summary["seed"].nunique()
     spread = "1 seed, so no interval" if seeds == 1 else f"mean ± 95% interval over {seeds} seeds"
     scenarios, data = (", ".join(summary[column].unique()) for column in ("scenario", "data"))
-    return f"Scenario {scenarios} ({'real data' if data == 'real' else data}): {spread}"
+    return f"Scenario {scenarios} ({data}): {spread}"
 
 
 def caveats(summary: pd.DataFrame) -> list[str]:

@@ -131,6 +131,7 @@ def _plan(
     variants = [
         load_scenario(scenario, **dict(zip(vary, values, strict=True))) for values in itertools.product(*vary.values())
     ]
+    variants = [Episodes(variant).scenario for variant in variants]
     return [
         Job(variant, policy, rebalancer, seed, {key: getattr(variant, key) for key in vary})
         for variant, policy, rebalancer, seed in itertools.product(
@@ -154,12 +155,11 @@ def _open_results(folder: Path, *, overwrite: bool, resume: bool) -> Results:
 
 
 def _check(jobs: list[Job]) -> dict[str, Any]:
-    """Find every mistake that can be found without running, and fill the caches. Return each policy by name."""
+    """Find the mistakes in the SPECs, and return each policy by name."""
     policies = {name: c.plugin(POLICIES).fresh() for name, c in {j.policy.name: j.policy for j in jobs}.items()}
     for contestant in {job.rebalancer.name: job.rebalancer for job in jobs}.values():
         contestant.plugin(REBALANCERS)
     for scenario in dict.fromkeys(job.scenario for job in jobs):
-        Episodes(scenario)
         for name, policy in policies.items():
             if isinstance(policy, PPO) and scenario.observation not in ("paper", policy.card.observation):
                 note(f"{name} was trained on the {policy.card.observation} observation, and is given that one.")
@@ -172,7 +172,7 @@ def _finished_rows(results: Results, jobs: list[Job], policies: dict[str, Any]) 
     by_run = {job.run: job for job in jobs}
     for run, record in records.items():
         job = by_run.get(run, jobs[0])
-        wanted = job.identity(open_city(job.scenario.graph, job.scenario.trips), policies[job.policy.name])
+        wanted = job.identity(open_city(job.scenario), policies[job.policy.name])
         free = () if run in by_run else (*job.varied, *record["varied"])
         differs = [
             key

@@ -6,6 +6,10 @@ import pandas as pd
 from ridezoo.arrays import Array
 from ridezoo.envs.logs import Logs
 
+LATE_S = 1e-3
+PREDICTION_S = 600.0
+"""A predicted speed is judged against the mean speed over this long."""
+
 
 def measure(logs: Logs) -> dict[str, float]:
     """Return the metrics of one episode. A mean over nobody is NaN."""
@@ -32,6 +36,38 @@ def measure(logs: Logs) -> dict[str, float]:
         "empty_km": fleet["empty_km"].sum(),
         "rebalancing_km": driven["km"][driven["rebalancing"]].sum(),
         "rebalancing_moves": int(driven["rebalancing"].sum()),
+        "driving_h": logs.stops.groupby("vehicle")["driven_s"].last().sum() / 3600,
+        "late_pct": 100 * (served["ride_s"] > served["max_ride_s"] + LATE_S).mean(),
+        "stranded": int((status == "stranded").sum()),
+        "transfers": int((served["legs"] - 1).sum()),
+        "walk_mean_m": served["walk_m"].mean(),
+        **_costs(logs, driven, served),
+        **(_traffic(logs.traffic) if len(logs.traffic) else {}),
+    }
+
+
+def _costs(logs: Logs, driven: pd.DataFrame, served: pd.DataFrame) -> dict[str, float]:
+    """Equations 10 to 18 of Ben Cheikh-Graiet et al. (2020), with the km driven in place of time x mean speed."""
+    vehicle = logs.vehicles.set_index("vehicle").reindex(driven["vehicle"]).set_axis(driven.index)
+    co2_kg = driven["km"] * vehicle["co2_g_per_km"] / 1000
+    riders_share = driven["riders"] / np.maximum(driven["load"] + vehicle["own_trip"], 1)
+    return {
+        "co2_kg": co2_kg.sum(),
+        "co2_gain_kg": served["own_car_co2_g"].sum() / 1000 - (co2_kg * riders_share).sum(),
+        "cost_mean": (driven["km"] * vehicle["cost_per_km"] * driven["riders"]).sum() / len(served)
+        if len(served)
+        else np.nan,
+    }
+
+
+def _traffic(traffic: pd.DataFrame) -> dict[str, float]:
+    ahead = max(int((traffic["time_s"] < PREDICTION_S).sum()), 1)
+    coming_speed = traffic["speed"][::-1].rolling(ahead, min_periods=1).mean()[::-1]
+    done = traffic["private_done"].sum()
+    return {
+        "speed_pct": 100 * traffic["speed"].mean(),
+        "prediction_error_pct": 100 * (traffic["predicted_speed"] / coming_speed - 1).abs().mean(),
+        "private_time_mean_s": traffic["private_time_s"].sum() / done if done else np.nan,
     }
 
 
@@ -47,14 +83,15 @@ def legs(logs: Logs) -> pd.DataFrame:
 
 
 def rides(logs: Logs, driven: pd.DataFrame) -> pd.DataFrame:
-    """Return the served requests, with `wait_s`, `ride_s`, `detour`, and whether they `shared` a vehicle."""
+    """Return the served requests, with `wait_s`, `ride_s`, `detour`, `legs`, and whether they `shared` a vehicle."""
     served = logs.requests[logs.requests["status"] == "served"].set_index("request")
     driven = driven.assign(crowded=(driven["riders"] > 1).cumsum())
     pickups, dropoffs = (driven[driven["kind"] == kind].groupby("request") for kind in ("pickup", "dropoff"))
     ride_s = served["dropoff_s"] - pickups["depart_s"].min().reindex(served.index)
     crowded = (dropoffs["crowded"].sum() - pickups["crowded"].sum()).reindex(served.index)
     wait_s = served["pickup_s"] - served["time_s"]
-    return served.assign(wait_s=wait_s, ride_s=ride_s, detour=ride_s / served["direct_s"], shared=crowded > 0)
+    served = served.assign(wait_s=wait_s, ride_s=ride_s, detour=ride_s / served["direct_s"], shared=crowded > 0)
+    return served.assign(legs=pickups.size().reindex(served.index))
 
 
 def vehicle_totals(driven: pd.DataFrame) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from ridezoo.files import atomic, read_versioned, write_json, write_text
 from ridezoo.study.runs import FORMAT, Failure, Run
 
 SUMMARY, RECORD, RUNS, FAILURES = "summary.csv", "run.json", "runs", "failures"
+OPTIONAL = ("zones", "traffic")
 
 
 class Results:
@@ -48,7 +49,7 @@ class Results:
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir(parents=True)
         for table_name, table in run.logs._asdict().items():
-            if len(table) or table_name != "zones":
+            if len(table) or table_name not in OPTIONAL:
                 with atomic(scratch / f"{table_name}.parquet") as path:
                     table.to_parquet(path, index=False)
         write_json(scratch / RECORD, run.record)
@@ -78,8 +79,8 @@ def read_run(folder: Path) -> Run:
 
     def table(name: str) -> pd.DataFrame:
         path = folder / f"{name}.parquet"
-        if name == "zones" and not path.exists():
-            return pd.DataFrame(columns=["time_s", "lon", "lat", "node", "probability"])
+        if name in OPTIONAL and not path.exists():
+            return pd.DataFrame()
         try:
             return pd.read_parquet(path)
         except (OSError, ValueError) as error:

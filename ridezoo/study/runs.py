@@ -13,12 +13,13 @@ from threadpoolctl import threadpool_limits
 
 from ridezoo.agents.ppo import PPO
 from ridezoo.city.city import City
+from ridezoo.city.sources import find_data
 from ridezoo.envs.logs import Logs
 from ridezoo.envs.policy import POLICIES
 from ridezoo.envs.scenario import Scenario
 from ridezoo.envs.simulation import Simulation
 from ridezoo.errors import InputError, PluginError
-from ridezoo.files import text_hash
+from ridezoo.files import file_hash, text_hash
 from ridezoo.jit import cpu_time
 from ridezoo.plugins import Family, Plugin
 from ridezoo.rebalancers.protocol import REBALANCERS
@@ -67,13 +68,15 @@ class Job:
 
     def identity(self, city: City, policy: Any) -> dict[str, Any]:
         """Return all that decides the run's result."""
-        weights = {"policy": policy.fingerprint} if isinstance(policy, PPO) else {}
+        others = {"policy": policy.fingerprint} if isinstance(policy, PPO) else {}
+        files = {key: getattr(self.scenario, key) for key in ("offers", "zones")}
+        others |= {key: file_hash(find_data(name)) for key, name in files.items() if name not in (None, "trips")}
         return {
             "scenario": self.scenario.model_dump(mode="json"),
             "policy": self.policy.name,
             "rebalancer": self.rebalancer.name,
             "seed": self.seed,
-            "inputs": {"graph": city.streets.key, "trips": city.trips.key, **weights},
+            "inputs": {"graph": city.streets.key, "trips": city.trips.key, **others},
         }
 
 
@@ -112,7 +115,7 @@ def _execute(job: Job) -> Run:
         began = cpu_time()
         simulation.play(Plugin(job.policy.name, lambda: policy))
         cpu_s = cpu_time() - began
-    logs, learned = simulation.logs(), isinstance(policy, PPO)
+    logs, counters, learned = simulation.logs(), simulation.fleet.counters, isinstance(policy, PPO)
     summary = {
         "run": job.run,
         "policy": job.policy.name,
@@ -122,16 +125,23 @@ def _execute(job: Job) -> Run:
         **{name: _plain(value) for name, value in measure(logs).items()},
         "cpu_s": cpu_s,
         "rebalancer_cpu_s": simulation.rebalancing.cpu_s,
-        **{name: _plain(count) for name, count in simulation.fleet.counters.items()},
+        **{name: _plain(count) for name, count in counters.items()},
+        **(
+            {"exact_pct": 100 - 100 * counters["work_limit_hits"] / counters["searches"]}
+            if counters["searches"]
+            else {}
+        ),
         "scenario": job.scenario.name,
-        "data": city.generated or "real",
+        "data": city.label,
         "lookahead_s": job.scenario.lookahead_s,
         "control": "dispatcher" if hasattr(policy, "dispatch") else "agents",
         "ride_limit_kept": job.scenario.guarantee or hasattr(policy, "dispatch"),
-        "trained_on_these_trips": learned
-        and any(e.overlaps(job.scenario, city.trips.key) for e in policy.card.trained_on),
+        "trained_on_these_trips": learned and any(e.overlaps(job.scenario, city.trips) for e in policy.card.trained_on),
     }
     record = {"format": FORMAT, **job.identity(city, policy), "varied": list(job.varied), "versions": _versions()}
+    record["trips"] = {
+        key: getattr(city.trips.report, key) for key in ("rows", "usable", "dropped", "first", "last", "notes")
+    }
     if learned:
         record["policy_observation"] = policy.card.observation
     return Run(record | {"summary": summary}, logs)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from ridezoo.cache import cached
-from ridezoo.city.demo import demo_graph, demo_streets, demo_trips, to_grid
+from ridezoo.city.demo import demo_graph, demo_streets, to_grid
+from ridezoo.city.generated_trips import generated_trips
 from ridezoo.city.network import Network
 from tests.cities import city_of, graph_of, line, random_city, random_graph
 from tests.oracles import shortest
@@ -47,7 +48,9 @@ def test_positions_are_metres_and_find_their_nodes():
     assert network.nearest_node(network.xy[[9, 4]]).tolist() == [9, 4]
 
 
-@pytest.mark.parametrize("damage", [b"", b"junk", None])
+@pytest.mark.parametrize(
+    "damage", [lambda _: b"", lambda _: b"junk", lambda old: old[:500], lambda old: old[:-1] + b"x"]
+)
 def test_a_damaged_cache_entry_is_rebuilt_and_a_whole_one_is_not(tmp_path, monkeypatch, damage):
     monkeypatch.setenv("RIDEZOO_CACHE", str(tmp_path))
     builds = []
@@ -57,7 +60,7 @@ def test_a_damaged_cache_entry_is_rebuilt_and_a_whole_one_is_not(tmp_path, monke
 
     assert load() == load() == list(range(999)) and len(builds) == 1
     (path,) = tmp_path.rglob("a.npy")
-    path.write_bytes(path.read_bytes()[:500] if damage is None else damage)
+    path.write_bytes(damage(path.read_bytes()))
     assert load() == list(range(999)) and len(builds) == 2
 
 
@@ -66,5 +69,5 @@ def test_the_generated_city_has_one_way_streets_a_park_and_a_day_of_trips():
     assert np.mean([not graph.has_edge(v, u) for u, v in graph.edges()]) > 0.5
     across, along = to_grid(streets.lonlat).T
     assert not ((abs(across - 100) < 300) & (abs(along - 2000) < 300)).any()
-    hours = np.bincount((demo_trips(streets).records["clock_s"] // 3600).astype(int))
+    hours = np.bincount((generated_trips(streets).records["clock_s"] // 3600).astype(int))
     assert len(hours) == 24 and hours[19] > 5 * hours[4]

@@ -174,10 +174,10 @@ def test_a_move_that_is_under_way_at_the_end_is_logged():
     assert stops_of(simulation, 1)[1:] == [("waypoint", 123, 30, 30, 300)]
 
 
-def test_a_booking_is_known_ahead_and_the_vehicle_waits_for_the_rider():
+def test_a_booking_is_known_ahead_and_the_vehicle_leaves_just_in_time():
     simulation = start([(100, 2, 3, 1)], [0], lookahead_s=70, boarding_s=4)
     play(simulation)
-    assert stops_of(simulation)[1] == ("pickup", 102, 50, 104, 200)
+    assert stops_of(simulation)[1] == ("pickup", 102, 100, 104, 200)
     assert measure(simulation.logs())["wait_mean_s"] == 0
 
 

@@ -101,7 +101,7 @@ def test_every_contestant_faces_the_same_episode_and_seeds_differ():
         simulation = Simulation(rebalancer=rebalancer, **SMALL)
         simulation.reset(seed)
         simulation.play(policy)
-        requests, stops, _ = simulation.logs()
+        requests, stops, *_ = simulation.logs()
         return requests[["time_s", "origin", "destination"]].to_numpy().tolist(), stops.query(
             "kind == 'start'"
         ).node.tolist()

@@ -53,7 +53,7 @@ def test_the_area_filter_is_manhattans_alone():
 
 def test_requests_and_starts_lie_in_the_window_and_the_area():
     episodes = Episodes(load_scenario(start="23:30", end="00:30", requests=500))
-    requests, starts = episodes.draw(0)[:2]
+    requests, starts = episodes.draw(0).requests, episodes.draw(0).vehicles["origin"]
     assert len(requests) == 500 and (np.diff(requests["time_s"]) >= 0).all()
     assert requests["time_s"][0] < 100 and 3400 < requests["time_s"][-1] < 3600
     latitude = episodes.city.streets.lonlat[:, 1]

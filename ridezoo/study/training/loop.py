@@ -90,7 +90,7 @@ def train(
         if overwrite:
             _clear(folder)
         for lane, simulation in zip(recipe.lanes, arguments[2], strict=True):
-            note(f"Training on {lane} ({simulation.episodes.city.generated or 'real data'})")
+            note(f"Training on {lane} ({simulation.episodes.city.label})")
         _run(trainer)
     return folder
 

@@ -100,7 +100,7 @@ class Trainer:
     def finish(self) -> None:
         """Save, draw the learning curve and close the logs."""
         self.save()
-        names = {f"{s.scenario.name} ({s.episodes.city.generated or 'real data'})": 0 for s in self._simulations}
+        names = {f"{s.scenario.name} ({s.episodes.city.label})": 0 for s in self._simulations}
         self._journal.draw(self.state.history, self.state.best, f"PPO on {', '.join(names)}")
         self._journal.close()
 
@@ -126,13 +126,10 @@ class Trainer:
 
     def _card(self) -> Card:
         state = self.state
-        seen = [
-            Exposure(trips=s.episodes.city.trips.key, start=s.scenario.start, end=s.scenario.end)
-            for s in [*self._simulations, *self._validation]
-        ]
+        seen = [Exposure.of(s.scenario, s.episodes.city.trips) for s in [*self._simulations, *self._validation]]
         training: dict[str, Any] = {
             "simulations": [str(lane) for lane in state.recipe.lanes],
-            "data": self._simulations[0].episodes.city.generated or "real",
+            "data": self._simulations[0].episodes.city.label,
             **state.model_dump(include={"decisions", "updates", "episodes", "elapsed_s", "best"}),
             **state.recipe.model_dump(mode="json", include={"seed", "custom", "config"}),
         }

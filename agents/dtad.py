@@ -1,0 +1,43 @@
+"""DTaD, the dynamic taxi dispatcher of Alisoltani et al. (2020). Departures are listed in docs/dispatchers.md."""
+
+import numpy as np
+
+from ridezoo.agents.clustered.dissimilarity import Pairs, sequence_function
+from ridezoo.agents.clustered.horizon import ClusteredDispatcher, Size
+from ridezoo.agents.search.sequences import Sequences, assign_sequences
+from ridezoo.arrays import Array
+from ridezoo.envs.planner import Planner
+from ridezoo.settings import NotNegative, configurable
+
+
+@configurable
+class DTaD(ClusteredDispatcher):
+    """Taxis serve trips in sequence, found by a branching search within clusters (Alisoltani et al. 2020)."""
+
+    cluster_size: Size = 100
+    """Requests in each cluster. `auto` chooses from 10 to 50 by within- and between-cluster sums of squares."""
+    fixed_wait_s: NotNegative = 360.0
+    """A rider's waiting limit is this, plus `wait_per_km_s` for each km of their trip, up to `max_wait_s`."""
+    wait_per_km_s: NotNegative = 60.0
+    """See `fixed_wait_s`."""
+
+    def offered(self, planner: Planner, requests: Array) -> tuple[Array, Array]:
+        return requests, np.flatnonzero(np.isfinite(planner.vehicles["ready_s"]))
+
+    def dissimilarity(self, pairs: Pairs) -> Array:
+        return sequence_function(pairs)
+
+    def solve(self, planner: Planner, requests: Array, vehicles: Array) -> bool:
+        return assign_sequences(planner, self.sequences(planner, requests), self.max_nodes)
+
+    def sequences(self, planner: Planner, requests: Array) -> Sequences:
+        """Describe a cluster for the search."""
+        network, records = planner.network, planner.requests[requests]
+        origin, destination = records["origin"], records["destination"]
+        limit_s = self.fixed_wait_s + self.wait_per_km_s * network.distance(origin, destination) / 1000
+        return Sequences.of(
+            requests,
+            latest_s=np.minimum(records["deadline_s"], records["ready_s"] + limit_s),
+            between_s=network.travel_time(destination[:, None], origin),
+            return_s=network.travel_time(destination[:, None], planner.depots.node).min(axis=1),
+        )

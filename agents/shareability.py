@@ -1,0 +1,67 @@
+"""The shareability dispatcher of Alisoltani et al. (2022). Departures are listed in docs/dispatchers.md."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from ridezoo.agents.clustered.dissimilarity import Pairs, sequence_function, shareability_function
+from ridezoo.agents.clustered.horizon import ClusteredDispatcher, has_not_left
+from ridezoo.agents.search.costs import Weights
+from ridezoo.agents.search.insert import WORK_ROWS, insert_each
+from ridezoo.agents.search.routes import best_routes
+from ridezoo.arrays import Array
+from ridezoo.envs.engine.state import Status, World
+from ridezoo.envs.planner import Planner
+from ridezoo.settings import Count, NotNegative, configurable
+
+
+@configurable
+class Shareability(ClusteredDispatcher):
+    """Insertion into moving vehicles, then branch and bound within shareability clusters (Alisoltani et al. 2022)."""
+
+    wait_weight: NotNegative = 1.0
+    """Alpha, on riders' waits over `max_wait_s`."""
+    travel_weight: NotNegative = 1.0
+    """Beta, on riders' times from request to arrival over the mean direct time."""
+    vehicle_time_weight: NotNegative = 1.0
+    """Gamma, on vehicles' driving time over the mean direct time."""
+    distance_weight: NotNegative = 1.0
+    """Delta, on vehicles' distance over the mean direct distance."""
+    co_riders: Annotated[int, Field(ge=0)] | None = None
+    """The number of sharing: how many other requests may be aboard with one. Unset: as many as fit."""
+    vehicle_choices: Count = 3
+    """A route may start with any of this many idle vehicles nearest to its first rider. The paper takes the nearest."""
+
+    def offered(self, planner: Planner, requests: Array) -> tuple[Array, Array]:
+        vehicles = planner.vehicles
+        en_route = np.flatnonzero((vehicles["stops"] > 0) & ~has_not_left(planner))
+        insert_each(self._world(planner), requests, en_route, self.weights(planner), planner.blank_plans(WORK_ROWS))
+        idle = (vehicles["stops"] == 0) & (vehicles["riders"] == 0) & np.isfinite(vehicles["ready_s"])
+        return requests[planner.requests["status"][requests] == Status.PENDING], np.flatnonzero(idle)
+
+    def dissimilarity(self, pairs: Pairs) -> Array:
+        return sequence_function(pairs) if self.co_riders == 0 else shareability_function(pairs)
+
+    def solve(self, planner: Planner, requests: Array, vehicles: Array) -> bool:
+        idle = vehicles[planner.vehicles["stops"][vehicles] == 0]
+        limits = self.vehicle_choices, self.max_nodes
+        routes, exact = best_routes(planner, self._world(planner), requests, idle, self.weights(planner), *limits)
+        planner.assign_records(*routes)
+        return exact
+
+    def weights(self, planner: Planner) -> Weights:
+        """Return equation 5 as a cost for each second and metre, normalised by the latest requests."""
+        latest = planner.requests[-1000:]
+        trip_s = max(latest["direct_s"].mean(), 1.0)
+        trip_m = max(planner.network.distance(latest["origin"], latest["destination"]).mean(), 1.0)
+        wait = self.wait_weight / planner.scenario.max_wait_s + self.travel_weight / trip_s
+        terms = self.vehicle_time_weight / trip_s, wait, self.travel_weight / trip_s, self.distance_weight / trip_m
+        return Weights(*map(float, terms))
+
+    def _world(self, planner: Planner) -> World:
+        """The limit on co-riders is a tighter form of one of the engine's own rules."""
+        world = planner.world
+        if self.co_riders is None:
+            return world
+        return world._replace(rules=world.rules._replace(max_riders=min(world.rules.max_riders, self.co_riders + 1)))

@@ -1,0 +1,33 @@
+"""Waiting locations, placed by historical demand."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ridezoo.arrays import Array
+from ridezoo.cache import cached
+from ridezoo.city.streets import Streets
+
+
+class Depots(NamedTuple):
+    """Where idle vehicles wait."""
+
+    node: Array
+    share: Array
+    """Each one's share of the historical demand."""
+
+
+def place_depots(streets: Streets, origins: Array, count: int) -> Depots:
+    """Put up to `count` depots at the centres of k-means clusters of past origins."""
+    weights = np.bincount(origins, minlength=len(streets))
+
+    def build() -> tuple[Array, Array]:
+        from sklearn.cluster import KMeans
+
+        used = np.flatnonzero(weights)
+        clusters = KMeans(min(count, len(used)), random_state=0).fit(streets.xy[used], sample_weight=weights[used])
+        node_of = streets.nearest(clusters.cluster_centers_)[1][clusters.labels_]
+        demand = np.bincount(node_of, weights[used])
+        return np.flatnonzero(demand), demand[demand > 0] / demand.sum()
+
+    return Depots(*cached("depots", (streets.key, weights.tobytes(), count), Depots._fields, build))

@@ -1,0 +1,108 @@
+"""The scenario keys that say which data a city is made of, and how to read it."""
+
+import datetime
+import zoneinfo
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BeforeValidator, Field
+
+from ridezoo.settings import File, Optional, Settings
+
+GENERATED = "generated"
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DATE_HELP = "expected dates such as 2015-12-01, or ranges such as 2015-12-01..2015-12-07, between commas"
+
+
+def _joined(value: Any) -> Any:
+    """Take a TOML list or table for the text that `--set` gives."""
+    if isinstance(value, Mapping):
+        return ",".join(f"{key}={str(name).replace(',', ' ')}" for key, name in value.items())
+    if isinstance(value, list | tuple):
+        return ",".join(map(str, value))
+    return str(value) if isinstance(value, datetime.date) else value
+
+
+def date_ranges(text: str) -> list[tuple[datetime.date, datetime.date]]:
+    """Return the first and last day of each part of `2015-12-01,2015-12-07..2015-12-11`."""
+    try:
+        ranges = [[datetime.date.fromisoformat(day.strip()) for day in part.split("..")] for part in text.split(",")]
+    except ValueError:
+        raise ValueError(DATE_HELP) from None
+    if any(len(days) > 2 or days[0] > days[-1] for days in ranges):
+        raise ValueError(DATE_HELP)
+    return [(days[0], days[-1]) for days in ranges]
+
+
+def weekday_numbers(text: str) -> list[int]:
+    """Return the days of `tue` or `mon..fri,sun`, with Monday as 0."""
+
+    def number(name: str) -> int:
+        found = [i for i, day in enumerate(WEEKDAYS) if len(name.strip()) > 1 and day.startswith(name.strip().lower())]
+        if not found:
+            raise ValueError("expected weekdays such as tue, or ranges such as mon..fri, between commas")
+        return found[0]
+
+    ranges = [[number(name) for name in part.replace("-", "..").split("..")] for part in text.split(",")]
+    return [(days[0] + i) % 7 for days in ranges for i in range((days[-1] - days[0]) % 7 + 1)]
+
+
+def box_edges(text: str) -> list[float]:
+    """Return west, south, east and north."""
+    edges = [float(edge) for edge in text.split(",")]
+    if len(edges) != 4 or not (-180 <= edges[0] < edges[2] <= 180 and -90 <= edges[1] < edges[3] <= 90):
+        raise ValueError("expected west,south,east,north in degrees")
+    return edges
+
+
+def _zone(name: str) -> None:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (KeyError, OSError, ValueError):
+        raise ValueError("expected a time zone such as America/New_York") from None
+
+
+def text_for(parse: Any) -> BeforeValidator:
+    """Return a validator for text that `parse` must accept."""
+
+    def validate(value: Any) -> Any:
+        value = _joined(value)
+        if isinstance(value, str):
+            parse(value)
+        return value
+
+    return BeforeValidator(validate)
+
+
+Dates = Annotated[str | None, text_for(date_ranges), Optional]
+
+
+class CityKeys(Settings):
+    """The part of a scenario that `open_city` needs."""
+
+    noun: ClassVar[str] = "scenario"
+
+    graph: File = GENERATED
+    """An OSMnx GraphML file, or `generated`. In Python, also a networkx graph."""
+    trips: File = GENERATED
+    """A trip file, or `generated`. In Python, also a DataFrame."""
+    zones: Annotated[File | None, Optional] = None
+    """The zones' shapes, for a trip file that has zone ids and no coordinates."""
+    zone_seed: int = Field(0, ge=0)
+    """Seeds the choice of a street node within each zone."""
+    columns: Annotated[str | None, BeforeValidator(_joined), Optional] = None
+    """Names columns of the trip file that are not recognised, as `time=Booked,origin_lon=X1`."""
+    day_first: Annotated[bool | None, Optional] = None
+    """Whether 01/02/2015 is 1 February. Needed only if the file does not show it."""
+    time_format: Annotated[str | None, Optional] = None
+    """A strptime pattern, `seconds` (from `start`), `epoch` or `excel`. Needed only if it is not recognised."""
+    timezone: Annotated[str | None, text_for(_zone), Optional] = None
+    """The city's time zone, to turn epoch numbers and times with an offset into its wall-clock time."""
+    dates: Dates = None
+    """The days to use, as `2015-12-01,2015-12-07..2015-12-11`. All days are folded onto one clock."""
+    weekdays: Annotated[str | None, text_for(weekday_numbers), Optional] = None
+    """The weekdays to use, as `tue` or `mon..fri`."""
+
+    def city_keys(self) -> "CityKeys":
+        """Return these keys alone."""
+        return CityKeys.model_construct(**{key: getattr(self, key) for key in CityKeys.model_fields})

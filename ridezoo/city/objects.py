@@ -1,0 +1,46 @@
+"""Graphs and trips that are passed as objects. They are saved to the cache, so that any process can open them."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ridezoo.errors import InputError
+from ridezoo.files import atomic, cache_dir, text_hash
+
+
+def as_files(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return scenario keys in which a networkx `graph` or a DataFrame of `trips` is replaced by a file."""
+    savers = {"graph": ("nodes", _save_graph), "trips": ("to_parquet", _save_trips)}
+    return dict(keys) | {
+        key: str(save(keys[key])) for key, (mark, save) in savers.items() if hasattr(keys.get(key), mark)
+    }
+
+
+def _save_graph(graph: Any) -> Path:
+    import networkx as nx
+
+    from ridezoo.city.graphs import drivable
+
+    try:
+        clean = drivable(graph)
+    except InputError as error:
+        raise InputError(f"Cannot use the graph: {error}") from None
+    for *_, data in clean.edges(data=True):
+        data |= {key: str(value) for key, value in data.items()}
+    name = text_hash(list(clean.nodes(data=True)), list(clean.edges(data=True)))
+    return _saved(f"graph-{name}.graphml", lambda path: nx.write_graphml(clean, path))
+
+
+def _save_trips(table: Any) -> Path:
+    import pandas as pd
+
+    table = table.rename(columns=str).astype(dict.fromkeys(map(str, table.columns[table.dtypes == "object"]), "string"))
+    name = text_hash(str(table.dtypes.to_dict()), pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
+    return _saved(f"trips-{name}.parquet", lambda path: table.to_parquet(path, index=False))
+
+
+def _saved(name: str, write: Callable[[Path], None]) -> Path:
+    path = cache_dir("objects") / name
+    with atomic(path) as scratch:
+        write(scratch)
+    return path

@@ -1,0 +1,205 @@
+"""Keeping a file's usable trips while it streams past, and counting the others by reason."""
+
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from ridezoo import limits
+from ridezoo.arrays import Array
+from ridezoo.city.keys import CityKeys, date_ranges, weekday_numbers
+from ridezoo.city.reading.times import DAY_S
+from ridezoo.city.reading.trip_rows import Rows, TripFile
+from ridezoo.city.reading.zones import ZonePlacer
+from ridezoo.city.sources import find_data
+from ridezoo.city.streets import Streets
+from ridezoo.city.trips import TRIP, TripReport
+from ridezoo.errors import InputError
+
+SNAP_M = 200.0
+STRAY_MONTH, STRAY_DAY = 0.005, 0.02
+"""A day is stray if its month has less than this share of the rows, and it less than this share of a typical day's."""
+SWAP = "Swap the two columns, or name them with --set columns=origin_lon=NAME,origin_lat=NAME,..."
+
+
+def clean_file(path: Path, keys: CityKeys, streets: Streets | None) -> tuple[Array, TripReport]:
+    """Return a file's usable trips and its report. With no streets, nothing is snapped and all nodes are 0."""
+    file, placer = TripFile(path, keys), None
+    if file.zoned and streets is not None:
+        if keys.zones is None:
+            raise InputError(
+                f"{path} has zone ids and no coordinates. Give the zones' shapes with --zones FILE; "
+                "`ridezoo download --zones` fetches the TLC's."
+            )
+        placer = ZonePlacer(find_data(keys.zones), streets, keys.zone_seed)
+    try:
+        records, report = clean(file, keys, streets, placer)
+    except InputError as error:
+        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+    if file.table.cut_line:
+        report.rows, report.dropped["cut last line"] = report.rows + 1, 1
+    report.columns = {meaning: file.table.header[i].strip() for meaning, i in file.table.columns.items()}
+    report.places, report.relative = "zones" if file.zoned else "coordinates", file.times.relative
+    notes = {
+        f"Each end is placed on a random street node of its zone (zone_seed={keys.zone_seed}).": placer,
+        "It has no passenger column, so each trip is one rider.": "passengers" not in report.columns,
+        f"{file.assumed_single:,} rows have no passenger count, and are taken as one rider.": file.assumed_single,
+        "Its times are seconds from the scenario's start.": report.relative,
+    }
+    report.notes = [*(text for text, holds in notes.items() if holds), *file.times.notes]
+    if streets is not None and not report.usable:
+        raise InputError(f"{path} holds no usable trip: {report.reasons() or 'it has no rows'}.")
+    return records, report
+
+
+def clean(
+    chunks: Iterable[Rows], keys: CityKeys, streets: Streets | None, placer: ZonePlacer | None
+) -> tuple[Array, TripReport]:
+    """Return the usable trips as `TRIP` records in order of their time of day, and the counts."""
+    kept, sample = [np.empty(0, TRIP)], np.empty((0, 2))
+    dropped: Counter[str] = Counter()
+    per_day: Counter[int] = Counter()
+    for rows in chunks:
+        day = np.nan_to_num(rows.time_s // DAY_S).clip(-700_000, 2_900_000).astype(int)
+        per_day.update(
+            dict(
+                zip(
+                    *(part.tolist() for part in np.unique(day[np.isfinite(rows.time_s)], return_counts=True)),
+                    strict=True,
+                )
+            )
+        )
+        if rows.ends.shape[2] == 2 and len(sample) < 1000:
+            sample = np.concatenate([sample, rows.ends[~_lacks_coordinates(rows.ends), 0][:1000]])
+        usable, nodes = _sift(rows, day, keys, streets, placer, dropped)
+        kept.append(np.empty(usable.sum(), TRIP))
+        columns = (rows.time_s % DAY_S, *nodes.T, np.minimum(rows.passengers, 999), day, rows.duration_s)
+        for name, column in zip(TRIP.names or (), columns, strict=True):
+            kept[-1][name] = column[usable]
+        limits.TRIPS.check(sum(map(len, kept)))
+
+    stray = _stray_days(per_day) if keys.dates is None else []
+    for i, part in enumerate(kept if stray else []):
+        kept[i] = part[~np.isin(part["day"], stray)]
+        dropped["stray date"] += len(part) - len(kept[i])
+    records = np.concatenate(kept)
+    kept.clear()
+    _check_places(sample, streets, len(records), dropped["far from any street"])
+    if per_day and dropped["other days"] == per_day.total():
+        raise InputError(
+            f"no trip is on the selected days. Its dates run from {_date(min(per_day))} to {_date(max(per_day))}."
+        )
+    records = records[np.argsort(records["clock_s"], kind="stable")]
+    return records, _report(records, +dropped)
+
+
+def _sift(
+    rows: Rows, day: Array, keys: CityKeys, streets: Streets | None, placer: ZonePlacer | None, dropped: Counter[str]
+) -> tuple[Array, Array]:
+    """Return which rows are usable, and their nodes. Each other row is counted under the first reason that holds."""
+    usable, nodes = np.ones(len(day), bool), np.zeros((len(day), 2), int)
+
+    def drop(reason: str, fault: Array) -> None:
+        dropped[reason] += int((usable & fault).sum())
+        usable[fault] = False
+
+    zoned = rows.ends.shape[2] == 1
+    drop("unreadable time", np.isnan(rows.time_s))
+    drop("other days", ~_selected(day, keys))
+    drop(
+        *(
+            ("unknown zone", np.isnan(rows.ends).any(axis=(1, 2)))
+            if zoned
+            else ("no coordinates", _lacks_coordinates(rows.ends))
+        )
+    )
+    drop("no passengers", rows.passengers == 0)
+    drop("bad passenger count", ~(rows.passengers > 0) | (rows.passengers % 1 != 0))
+    if placer is not None:
+        nodes, known, has_streets = placer.place(rows.ends[:, :, 0])
+        drop("unknown zone", ~known.all(axis=1))
+        drop("zone without streets", ~has_streets.all(axis=1))
+    elif not zoned:
+        drop("coordinates out of range", (np.abs(rows.ends) > (180, 90)).any(axis=(1, 2)))
+        if streets is None:
+            drop("same place", (rows.ends[:, 0] == rows.ends[:, 1]).all(axis=1))
+        else:
+            distance_m = np.zeros(nodes.shape)
+            distance_m[usable], nodes[usable] = streets.nearest(streets.plane.to_xy(rows.ends[usable]), SNAP_M)
+            drop("far from any street", (distance_m > SNAP_M).any(axis=1))
+    if streets is not None:
+        drop("same node", nodes[:, 0] == nodes[:, 1])
+    return usable, nodes
+
+
+def _lacks_coordinates(ends: Array) -> Array:
+    """A pair of zeros means none. So does one zero, unless the other end is near the equator or meridian too."""
+    return (np.isnan(ends) | ((ends == 0) & ((np.abs(ends[:, ::-1]) > 2) | (ends[:, :, ::-1] == 0)))).any(axis=(1, 2))
+
+
+def _selected(day: Array, keys: CityKeys) -> Array:
+    selected = np.ones(len(day), bool)
+    if keys.dates:
+        dates = day.astype("datetime64[D]")
+        selected = np.any(
+            [(dates >= np.datetime64(a)) & (dates <= np.datetime64(b)) for a, b in date_ranges(keys.dates)], axis=0
+        )
+    return selected & np.isin((day + 3) % 7, weekday_numbers(keys.weekdays or "mon..sun"))
+
+
+def _stray_days(per_day: Counter[int]) -> list[int]:
+    if not per_day:
+        return []
+    days, counts = np.array(sorted(per_day.items(), key=lambda item: item[1])).T
+    typical = counts[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
+    month = np.unique(days.astype("datetime64[D]").astype("datetime64[M]"), return_inverse=True)[1]
+    return days[
+        (np.bincount(month, counts)[month] < STRAY_MONTH * counts.sum()) & (counts < STRAY_DAY * typical)
+    ].tolist()
+
+
+def _check_places(sample: Array, streets: Streets | None, usable: int, far: int) -> None:
+    """Say so if the trips as a whole are somewhere that they cannot be."""
+    if not len(sample):
+        return
+    lon, lat = centre = np.median(sample, axis=0)
+    if max(abs(lon), abs(lat)) > 180:
+        raise InputError(
+            f"its coordinates, such as ({lon:.0f}, {lat:.0f}), are not degrees. Convert them to longitude and latitude."
+        )
+    swapped = (
+        f"latitude and longitude seem to be swapped: the trips lie around longitude {lon:.2f}, latitude {lat:.2f}."
+    )
+    if lat > 90 or lat < -60:
+        raise InputError(f"{swapped} {SWAP}")
+    if streets is not None and far and not usable:
+        km, km_if_swapped = streets.nearest(streets.plane.to_xy(np.array([centre, centre[::-1]])))[0] / 1000
+        if km_if_swapped < min(km, 50):
+            raise InputError(f"{swapped} {SWAP}")
+        if km > 20:
+            raise InputError(
+                f"its trips are from another city than the graph: they lie around longitude {lon:.2f}, latitude {lat:.2f}, "
+                f"and the streets around {streets.plane.lon:.2f}, {streets.plane.lat:.2f}. "
+                "Give both --graph and --trips; `--trips generated` makes demand for any graph."
+            )
+
+
+def _report(records: Array, dropped: Counter[str]) -> TripReport:
+    report = TripReport(len(records) + dropped.total(), len(records), dict(dropped))
+    report.per_hour = np.diff(np.searchsorted(records["clock_s"], np.arange(25) * 3600)).tolist()
+    days = np.unique(records["day"]).tolist()
+    if days:
+        edges = [
+            (day, pick(records["clock_s"][records["day"] == day]))
+            for day, pick in ((days[0], np.min), (days[-1], np.max))
+        ]
+        dated = days[-1] > 400
+        first, last = (str(np.datetime64(int(day * DAY_S + clock_s), "s")) for day, clock_s in edges)
+        report.first, report.last = (text.replace("T", " ") if dated else text[11:] for text in (first, last))
+        report.days = [_date(day) for day in days if dated]
+    return report
+
+
+def _date(day: int) -> str:
+    return str(np.datetime64(day, "D"))

@@ -1,0 +1,106 @@
+"""`ridezoo trips`, `ridezoo download` and `ridezoo calibrate`."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ridezoo.cli import options
+
+
+def trips(
+    file: Annotated[str, Argument(metavar="FILE")],
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    graph: Annotated[str | None, Option(metavar="FILE", help="Also snap the trips to this graph.")] = None,
+    zones: options.ZonesOption = None,
+    set_: options.SetOption = None,
+) -> None:
+    """Say what a trip file holds, and what of it cannot be used."""
+    from ridezoo.city.city import open_streets
+    from ridezoo.city.reading.cleaning import clean_file
+    from ridezoo.city.sources import find_data
+    from ridezoo.envs.scenario_files import load_scenario
+    from ridezoo.limits import TRIP_FILE_BYTES
+
+    keys, path = load_scenario(**options.scenario_keys(set_, zones=zones)), find_data(file)
+    TRIP_FILE_BYTES.check(path.stat().st_size)
+    report = clean_file(path, keys, open_streets(find_data(graph)) if graph else None)[1]
+    if as_json:
+        print(json.dumps(dataclasses.asdict(report), indent=2))
+        return
+    lines = {
+        "rows": f"{report.rows:,}",
+        "usable": f"{report.usable:,}",
+        "dropped": "\n".join(f"{count:,} {reason}" for reason, count in report.dropped.items()) or "none",
+        "first": report.first or "-",
+        "last": report.last or "-",
+        "days": str(len(report.days) or "not dated"),
+        "per hour": " ".join(map(str, report.per_hour)),
+        "places": report.places + (" (a run needs --zones)" if report.places == "zones" and not zones else ""),
+        "columns": "\n".join(f"{meaning} = {name}" for meaning, name in report.columns.items()),
+        "notes": "\n".join(report.notes),
+    }
+    for label, text in lines.items():
+        if text:
+            print(f"{label:10}" + text.replace("\n", "\n" + " " * 10))
+
+
+def download(
+    place: Annotated[
+        str | None, Option(metavar="NAME", help='The streets of a place, such as "Delft, Netherlands".')
+    ] = None,
+    day: Annotated[
+        str | None, Option(metavar="2015-MM-DD", help="A day of New York's yellow taxis, with coordinates.")
+    ] = None,
+    month: Annotated[str | None, Option(metavar="YYYY-MM", help="A month of the TLC's trips, and the zones.")] = None,
+    fleet: Annotated[str, Option(metavar="NAME", help="For --month: yellow, green, fhv or fhvhv.")] = "yellow",
+    zones: Annotated[bool, Option("--zones", help="The shapes of the TLC's zones.")] = False,
+    out: Annotated[Path | None, Option(metavar="DIR", help="[default: RIDEZOO_DATA, or else the user's cache]")] = None,
+) -> None:
+    """Download data. With no option, the Manhattan graph and taxi day of the built-in scenarios."""
+    from ridezoo.city import download as fetch
+    from ridezoo.city.sources import data_dir
+    from ridezoo.progress import verbose
+
+    folder = out or data_dir()
+    with verbose():
+        if place is not None:
+            print(fetch.download_graph(place, folder))
+        if day is not None:
+            print(fetch.download_day(day, folder))
+        if month is not None:
+            print(fetch.download_month(month, fleet, folder))
+        if zones or month:
+            print(fetch.download_zones(folder))
+        if place is None and not (day or month or zones):
+            print(*fetch.download_manhattan(folder), sep="\n")
+
+
+def calibrate(
+    scenario: options.ScenarioOption = None,
+    set_: options.SetOption = None,
+    graph: options.GraphOption = None,
+    trips: options.TripsOption = None,
+    zones: options.ZonesOption = None,
+) -> None:
+    """Fit slowdown, or with traffic jam_vehicles, to the durations that the training hours' trips recorded."""
+    from ridezoo.envs.scenario_files import load_scenario
+    from ridezoo.progress import verbose
+    from ridezoo.study.calibration import fit_jam_vehicles, recorded_slowdown, simulated_slowdown
+
+    keys = options.scenario_keys(set_, graph=graph, trips=trips, zones=zones)
+    chosen = load_scenario(scenario or "demo", **keys)
+    fitted_on = chosen if keys.keys() & {"start", "end"} else chosen.for_training()
+    with verbose():
+        if chosen.traffic == "mfd":
+            key, value = "jam_vehicles", float(round(fit_jam_vehicles(fitted_on), -1))
+        else:
+            key, value = "slowdown", round(recorded_slowdown(fitted_on), 2)
+        for hours in dict.fromkeys([fitted_on, chosen]):
+            ours = simulated_slowdown(hours.replace(**{key: value})) if chosen.traffic == "mfd" else value
+            print(
+                f"{hours.start}-{hours.end}: trips took {recorded_slowdown(hours):.2f} times their free-flow time, and take {ours:.2f} here."
+            )
+    print(f"Use --set {key}={value:g}")
