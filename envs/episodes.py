@@ -61,7 +61,7 @@ class Episodes:
         self.scenario = scenario
         self.city = city or open_city(scenario)
         streets = self.city.streets
-        self._inside, self._own_city = _inside(scenario, streets.lonlat), city
+        self._inside, self._own_city = in_area(scenario, streets.lonlat), city
         self.area = read_only(np.flatnonzero(self._inside))
         self.pool = self._trips_from(0, scenario.duration_s)
         self._offers = (
@@ -173,7 +173,8 @@ class Episodes:
             first_s, last_s = trips.records["clock_s"][[0, -1]]
             raise InputError(
                 f"There are no trips in the {scenario.duration_s:,} s of {window}. The times in {scenario.trips} count "
-                f"from start, and run from {first_s:,.0f} to {last_s:,.0f} s. If they count from midnight, set start=00:00."
+                f"from start, and run from {first_s:,.0f} to {last_s:,.0f} s. "
+                "If they count from midnight, set start=00:00."
             )
         if not size:
             first, last = (f"{s // 3600:02.0f}:{s % 3600 // 60:02.0f}" for s in trips.records["clock_s"][[0, -1]])
@@ -193,7 +194,8 @@ def _area_keys(scenario: Scenario) -> str:
     return ", ".join(f"{key}={value}" for key in ("max_lat", "bbox") if (value := getattr(scenario, key)) is not None)
 
 
-def _inside(scenario: Scenario, lonlat: Array) -> Array:
+def in_area(scenario: Scenario, lonlat: Array) -> Array:
+    """Tell for each node whether it lies in the scenario's area."""
     west, south, east, north = box_edges(scenario.bbox or "-180,-90,180,90")
     inside = ((lonlat >= (west, south)) & (lonlat <= (east, north))).all(axis=1)
     inside &= lonlat[:, 1] < (np.inf if scenario.max_lat is None else scenario.max_lat)

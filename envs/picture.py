@@ -46,12 +46,10 @@ class Scene(NamedTuple):
     caption: str
 
     @staticmethod
-    def caption_of(scenario: Scenario, generated: str, now_s: float) -> str:
+    def caption_of(scenario: Scenario, data: str, now_s: float) -> str:
         """Return the time of day and the scenario's name."""
         hours, seconds = divmod(int(seconds_of(scenario.start) + now_s) % DAY_S, 3600)
-        return f"{hours:02}:{seconds // 60:02}:{seconds % 60:02}   {scenario.name}" + (
-            f" ({generated})" if generated else ""
-        )
+        return f"{hours:02}:{seconds // 60:02}:{seconds % 60:02}   {scenario.name} ({data})"
 
 
 def upright(xy: Array) -> Array:

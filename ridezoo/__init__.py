@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from ridezoo.rebalancers.check import check_rebalancer
     from ridezoo.study.evaluation import evaluate
     from ridezoo.study.metrics import measure
+    from ridezoo.study.replay import write_replay as replay
+    from ridezoo.study.report import write_report as report
     from ridezoo.study.training.loop import train
 
 _LAZY = {
@@ -45,6 +47,8 @@ _LAZY = {
     "load_scenario": "envs.scenario_files:load_scenario",
     "measure": "study.metrics:measure",
     "parallel_env": "envs.parallel:RideSharingEnv",
+    "replay": "study.replay:write_replay",
+    "report": "study.report:write_report",
     "train": "study.training.loop:train",
 }
 __all__ = [
@@ -66,6 +70,8 @@ __all__ = [
     "load_scenario",
     "measure",
     "parallel_env",
+    "replay",
+    "report",
     "train",
 ]
 

@@ -18,8 +18,8 @@ class Limit(NamedTuple):
         """Return the count, or refuse it with the memory that it would take."""
         if count > self.most:
             raise InputError(
-                f"{count:,} {self.what} would take about {self.unit_bytes * count**self.power / 1e9:,.1f} GB of memory; "
-                f"the limit is {self.most:,}. {self.remedy}."
+                f"{count:,} {self.what} would take about {self.unit_bytes * count**self.power / 1e9:,.1f} GB "
+                f"of memory; the limit is {self.most:,}. {self.remedy}."
             )
         return count
 

@@ -13,8 +13,8 @@ _shown: ContextVar[set[str] | None] = ContextVar("shown", default=None)
 
 @contextmanager
 def verbose(enabled: bool = True) -> Iterator[None]:
-    """Show notes and progress bars inside this block. The library is silent otherwise."""
-    token = _shown.set((_shown.get() or set()) if enabled else None)
+    """Show notes and progress bars inside this block, if enabled here or around it. The library is silent otherwise."""
+    token = _shown.set(shown if (shown := _shown.get()) is not None or not enabled else set())
     try:
         yield
     finally:

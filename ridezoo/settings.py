@@ -66,8 +66,11 @@ class Settings(BaseModel):
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file as editors on any system save it."""
+    text = read_text(path).replace("\u00a0", " ")
+    if not text.strip():
+        raise InputError(f"{path} is empty.")
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
 

@@ -46,8 +46,8 @@ def folder(tmp_path, monkeypatch):
 
 
 def rebalancer_that(folder, body):
-    source = f"import numpy as np\nclass Bad:\n    def rebalance(self, view, vehicles, rng):\n{textwrap.indent(body, ' ' * 8)}\n"
-    (folder / "bad.py").write_text(source)
+    head = "import numpy as np\nclass Bad:\n    def rebalance(self, view, vehicles, rng):\n"
+    (folder / "bad.py").write_text(head + textwrap.indent(body, " " * 8))
     return "bad.py:Bad"
 
 

@@ -102,7 +102,7 @@ def _parse(text: str) -> Array:
         label = int(len(cells) > len(CRITERIA) and not numeric[0])
         if len(cells) - label != len(CRITERIA):
             raise InputError(
-                f"row {len(rows) + 1} has {len(cells) - label} entries, and needs one for each of {', '.join(CRITERIA)}."
+                f"row {len(rows) + 1} has {len(cells) - label} entries, not one each for {', '.join(CRITERIA)}."
             )
         if not all(numeric[label:]):
             column = numeric.index(False, label)

@@ -109,7 +109,7 @@ def ride_with_transfer(world: World, solution: Solution, rider: int, departure: 
 
 @kernel
 def take_out(world: World, solution: Solution, rider: int) -> bool:
-    """Leave a served rider unserved. Tell whether the plans are still feasible: an earlier start can lengthen a ride."""
+    """Leave a rider unserved. Tell whether the plans stay feasible, since an earlier start can lengthen a ride."""
     record, feasible = solution.riders[rider], True
     solution.fleet[record.first].detour_m -= record.detour_m
     for vehicle in (record.first, record.second):

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -19,8 +20,12 @@ FALLBACK_KMH = 30
 
 def read_graphml(path: Path) -> nx.MultiDiGraph:
     """Load a GraphML file. Node ids that are whole numbers become integers."""
-    if (nodes := path.read_bytes().count(b"<node ")) > 1.25 * limits.NODES.most:
+    content = path.read_bytes()
+    if (nodes := content.count(b"<node ")) > 1.25 * limits.NODES.most:
         limits.NODES.check(nodes)  # before the slow parse; dead ends and islands are never that many
+    if nodes and not re.search(rb"""attr.name=["']x["']""", content):
+        raise InputError(f"Cannot use the graph {path}: its {nodes:,} nodes have no x and y coordinates.")
+    del content
     try:
         graph = nx.read_graphml(path, force_multigraph=True)
     except (ParseError, nx.NetworkXError, ValueError, KeyError, TypeError, OSError, EOFError) as error:

@@ -26,12 +26,19 @@ def _joined(value: Any) -> Any:
 def date_ranges(text: str) -> list[tuple[datetime.date, datetime.date]]:
     """Return the first and last day of each part of `2015-12-01,2015-12-07..2015-12-11`."""
     try:
-        ranges = [[datetime.date.fromisoformat(day.strip()) for day in part.split("..")] for part in text.split(",")]
+        ranges = [[_date(day.strip()) for day in part.split("..")] for part in text.split(",")]
     except ValueError:
         raise ValueError(DATE_HELP) from None
     if any(len(days) > 2 or days[0] > days[-1] for days in ranges):
         raise ValueError(DATE_HELP)
     return [(days[0], days[-1]) for days in ranges]
+
+
+def _date(text: str) -> datetime.date:
+    """Read any spelling that is not ambiguous."""
+    from ridezoo.city.reading.dates import DateReader
+
+    return DateReader(None, lambda: [text]).date(text)
 
 
 def weekday_numbers(text: str) -> list[int]:

@@ -1,5 +1,7 @@
 """An OSMnx graph, reduced to arrays of nodes and edges."""
 
+import zipfile
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -73,6 +75,24 @@ def read_streets(path: Path) -> Streets:
 
     limits.GRAPH_BYTES.check(path.stat().st_size)
     return cached_streets(file_hash(path), load, str(path))
+
+
+def load_streets(path: Path, key: str) -> Streets:
+    """Read streets that were saved with NumPy, and make sure that they can be driven on."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    try:
+        with np.load(path) as file:
+            streets = Streets(key, file["node_id"], file["lonlat"].reshape(-1, 2), file["edges"].astype(EDGE))
+        edges, size = streets.edges, limits.NODES.check(len(streets))
+        links = coo_array((np.ones(len(edges)), (edges["tail"], edges["head"])), (size, size))
+        whole = connected_components(links, connection="strong")[0] == 1 and len(streets.lonlat) == size
+        if not (whole and np.isfinite(edges["time_s"] + edges["length_m"]).all()):
+            raise ValueError("its streets are not connected")
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is damaged: {error}.") from None
+    return streets
 
 
 def cached_streets(key: str, load: Callable[[], "nx.MultiDiGraph"], name: str) -> Streets:

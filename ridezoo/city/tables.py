@@ -30,7 +30,7 @@ class Tables(NamedTuple):
 def route_tables(streets: Streets, weight: str) -> Tables:
     """Return the tables of the routes that minimise `weight`, which is `"time_s"` or `"length_m"`."""
     tables = cached_files(
-        "route tables", (streets.key, weight), Tables._fields, functools.partial(_solve, streets, weight)
+        "route tables", (streets.edges.tobytes(), weight), Tables._fields, functools.partial(_solve, streets, weight)
     )
     return Tables(*(table.T for table in tables))
 

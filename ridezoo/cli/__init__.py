@@ -1,16 +1,19 @@
 """The `ridezoo` command. Commands import what they need when they run, so that `--help` is quick."""
 
+import io
 import sys
 
 import typer
 
-from ridezoo.cli import data, evaluate, listing, train
+from ridezoo.cli import data, evaluate, listing, publish, train
 from ridezoo.errors import InputError, PluginError
 from ridezoo.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("train")(train.command)
 app.command("evaluate")(evaluate.command)
+for name in ("report", "replay", "reproduce", "leaderboard"):
+    app.command(name)(getattr(publish, name))
 app.command("list")(listing.command)
 app.command("trips")(data.trips)
 app.command("download")(data.download)
@@ -30,6 +33,8 @@ def _root(version: bool = typer.Option(False, "--version", callback=_show_versio
 
 def main(*command: str) -> None:
     """Run the command line. A user's mistake exits with 2 and a message."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     try:
         app([*command, *sys.argv[1:]], prog_name="ridezoo")
     except (InputError, PluginError) as error:

@@ -101,6 +101,7 @@ def calibrate(
         for hours in dict.fromkeys([fitted_on, chosen]):
             ours = simulated_slowdown(hours.replace(**{key: value})) if chosen.traffic == "mfd" else value
             print(
-                f"{hours.start}-{hours.end}: trips took {recorded_slowdown(hours):.2f} times their free-flow time, and take {ours:.2f} here."
+                f"{hours.start}-{hours.end}: trips took {recorded_slowdown(hours):.2f} times their free-flow time, "
+                f"and take {ours:.2f} here."
             )
     print(f"Use --set {key}={value:g}")

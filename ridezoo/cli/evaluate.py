@@ -38,8 +38,9 @@ def command(
         str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Save the summary and each run's logs here.")] = None,
-    resume: Annotated[bool, Option("--resume", help="Make only the runs that the output folder lacks.")] = False,
+    resume: options.ResumeOption = False,
     overwrite: options.OverwriteOption = False,
+    report: Annotated[bool, Option(help="With --out, also write report.html and its figures.")] = True,
 ) -> None:
     """Compare every policy x rebalancer on the same episodes."""
     from ridezoo.study.evaluation import EvaluationError, evaluate
@@ -57,6 +58,7 @@ def command(
             out=out,
             overwrite=overwrite,
             resume=resume,
+            report=report,
             progress=True,
             **options.scenario_keys(set_, graph=graph, trips=trips, zones=zones),
         )
@@ -65,6 +67,6 @@ def command(
     if len(summary):
         print_comparison(summary)
         if out:
-            print(f"Saved in {out}")
+            print(f"Saved in {out}" + (f". The report is {out / 'report.html'}" if report else ""))
     if failure:
         raise failure

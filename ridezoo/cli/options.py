@@ -1,5 +1,9 @@
 """Options that several commands share."""
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -14,6 +18,7 @@ GraphOption = Annotated[str | None, Option(metavar="FILE", help="An OSMnx GraphM
 TripsOption = Annotated[str | None, Option(metavar="FILE", help="A trip file, in place of the scenario's.")]
 ZonesOption = Annotated[str | None, Option(metavar="FILE", help="Zone shapes, for trips that have zone ids.")]
 OverwriteOption = Annotated[bool, Option("--overwrite", help="Replace the results in the output folder.")]
+ResumeOption = Annotated[bool, Option("--resume", help="Make only the runs that the output folder lacks.")]
 WorkersOption = Annotated[int, Option(metavar="N", help="Processes to run on; 0 is one for each core.")]
 
 
@@ -27,3 +32,10 @@ def scenario_keys(pairs: list[str] | None, **files: str | None) -> dict[str, Any
         if key not in Scenario.model_fields:
             raise unknown("scenario key", key, Scenario.model_fields)
     return keys
+
+
+@contextmanager
+def folder_or_scratch(out: Path | None) -> Iterator[Path]:
+    """Yield the output folder, or else one that is deleted afterwards."""
+    with tempfile.TemporaryDirectory() as scratch:
+        yield out or Path(scratch)

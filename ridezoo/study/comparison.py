@@ -27,6 +27,34 @@ EMPTY = Metric("empty_km_pct", "empty km %", 1)
 GINI = Metric("passengers_gini", "Gini", 2)
 CPU = Metric("cpu_s", "CPU s", 2)
 HEADLINE = (SERVED, WAIT, DETOUR, SHARED, KM, EMPTY, GINI, CPU)
+EMPTY_KM = Metric("empty_km", "empty km", 0)
+SPREAD = Metric("passengers_sd", "passengers s.d.", 1)
+REBALANCING_KM = Metric("rebalancing_km", "rebalancing km", 0)
+DRIVING = Metric("driving_h", "driving h", 1)
+TRANSFERS = Metric("transfers", "transfers", 1)
+EXACT = Metric("exact_pct", "solved exactly %", 0)
+PRIVATE_TIME = Metric("private_time_mean_s", "private trip s", 1)
+TRAFFIC = (
+    Metric("late_pct", "past ride limit %", 1),
+    Metric("speed_pct", "speed % of free", 1),
+    Metric("prediction_error_pct", "prediction error %", 1),
+    PRIVATE_TIME,
+)
+FURTHER = (
+    Metric("wait_p95_s", "wait p95 s", 0),
+    EMPTY_KM,
+    REBALANCING_KM,
+    Metric("rebalancing_moves", "moves", 0),
+    Metric("co2_kg", "CO2 kg", 0),
+    Metric("co2_gain_kg", "CO2 gain kg", 0),
+    Metric("cost_mean", "cost/rider", 2),
+    TRANSFERS,
+    Metric("walk_mean_m", "walk m", 0),
+    Metric("stranded", "stranded", 1),
+    *TRAFFIC,
+    EXACT,
+    Metric("rebalancer_cpu_s", "rebalancer CPU s", 2),
+)
 
 
 class Estimate(NamedTuple):
@@ -59,14 +87,36 @@ def contest_keys(summary: pd.DataFrame) -> list[str]:
     return [*varied_keys(summary), "policy", "rebalancer"]
 
 
-def compare(summary: pd.DataFrame, metrics: Sequence[Metric] = HEADLINE) -> pd.DataFrame:
-    """Return a table of text: a row for each contestant, with each metric's mean and interval over the seeds."""
-    keys = contest_keys(summary)
-    rows = [
-        [*map(str, names), *(Estimate.of(runs[metric.column]).text(metric.decimals) for metric in metrics)]
-        for names, runs in summary.groupby(keys, sort=False, dropna=False)
-    ]
+def estimates(
+    summary: pd.DataFrame, metrics: Sequence[Metric], baseline: tuple[str, str] | None = None
+) -> pd.DataFrame:
+    """Return a row for each contestant, with an `Estimate` of each metric over the seeds.
+
+    With the policy and rebalancer of a `baseline`, they are of the difference from it on the same episodes.
+    """
+    keys, rows = contest_keys(summary), []
+    groups = {tuple(map(str, names)): runs for names, runs in summary.groupby(keys, sort=False, dropna=False)}
+    for names, runs in groups.items():
+        if baseline is None:
+            rows.append([*names, *(Estimate.of(runs[metric.column]) for metric in metrics)])
+        elif names[-2:] != baseline and (base := groups.get((*names[:-2], *baseline))) is not None:
+            rows.append([*names, *(paired(runs, base, metric.column) for metric in metrics)])
     return pd.DataFrame(rows, columns=[*(key.removeprefix(VARIED) for key in keys), *(m.label for m in metrics)])
+
+
+def compare(
+    summary: pd.DataFrame, metrics: Sequence[Metric] = HEADLINE, baseline: tuple[str, str] | None = None
+) -> pd.DataFrame:
+    """Return `estimates` as text."""
+    table = estimates(summary, metrics, baseline)
+    for metric in metrics:
+        table[metric.label] = [cell.text(metric.decimals, signed=baseline is not None) for cell in table[metric.label]]
+    return table
+
+
+def further_metrics(summary: pd.DataFrame) -> list[Metric]:
+    """Return those of `FURTHER` that say anything about these runs."""
+    return [m for m in FURTHER if m.column in summary and summary[m.column].fillna(0).any()]
 
 
 def paired(runs: pd.DataFrame, baseline: pd.DataFrame, column: str) -> Estimate:

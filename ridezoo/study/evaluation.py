@@ -47,6 +47,7 @@ def evaluate(
     out: str | Path | None = None,
     overwrite: bool = False,
     resume: bool = False,
+    report: bool = True,
     progress: bool = False,
     **keys: Any,
 ) -> pd.DataFrame:
@@ -55,8 +56,9 @@ def evaluate(
     `policies` and `rebalancers` are SPECs, classes or instances: one, a list, or a dict by name. `seeds` is a count or
     the seeds themselves. Any scenario key is a keyword, and `vary` sweeps over lists of values for some.
     `workers` is a number of processes, 0 for one on each core; `scheduler` is the address of a Dask cluster.
-    With `out`, each run is saved as it finishes. A folder that holds results needs `overwrite`, or `resume` to make
-    only the runs that it lacks. If any run fails, the others are finished before an `EvaluationError` is raised.
+    With `out`, each run is saved as it finishes, and at the end the `report`. A folder that holds results needs
+    `overwrite`, or `resume` to make only the runs that it lacks. If any run fails, the others are finished before an
+    `EvaluationError` is raised.
     """
     with verbose(progress):
         if workers < 0:
@@ -70,14 +72,23 @@ def evaluate(
         with run_jobs([job for job in jobs if job.run not in rows], workers, scheduler) as outcomes:
             if results:
                 make_folder(results.folder)
-            if results and overwrite:
-                results.clear()
-            return _gather(jobs, outcomes, rows, results)
+                if overwrite:
+                    results.clear()
+                for streets in {open_city(scenario).streets for scenario in {job.scenario for job in jobs}}:
+                    results.save_streets(streets)
+            summary, failures = _gather(jobs, outcomes, rows, results)
+        if results and report and len(summary):
+            from ridezoo.study.report import write_report
+
+            write_report(results.folder)
+        if failures:
+            raise EvaluationError(failures, summary)
+        return summary
 
 
 def _gather(
     jobs: list[Job], outcomes: Iterable[Run | Failure], rows: dict[str, dict[str, Any]], results: Results | None
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, list[Failure]]:
     """Save outcomes as they come. However this ends, the summary lists the finished runs, in the order of the jobs."""
     order = {job.run: i for i, job in enumerate(jobs)}
     failures, already = [], sum(run in order for run in rows)
@@ -96,9 +107,7 @@ def _gather(
         summary = summary_table(sorted(rows.values(), key=lambda row: order.get(row["run"], -1)))
         if results and rows:
             results.save_summary(summary)
-    if failures:
-        raise EvaluationError(sorted(failures, key=lambda failure: order[failure.run]), summary)
-    return summary
+    return summary, sorted(failures, key=lambda failure: order[failure.run])
 
 
 def _contestants(given: Any) -> list[Contestant]:

@@ -5,14 +5,21 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ridezoo.arrays import Array
+from ridezoo.city.city import open_streets
+from ridezoo.city.keys import GENERATED
+from ridezoo.city.sources import find_data
+from ridezoo.city.streets import Streets, load_streets
 from ridezoo.envs.logs import Logs
 from ridezoo.errors import InputError
-from ridezoo.files import atomic, read_versioned, write_json, write_text
+from ridezoo.files import atomic, read_versioned, text_hash, write_json, write_text
 from ridezoo.study.runs import FORMAT, Failure, Run
 
 SUMMARY, RECORD, RUNS, FAILURES = "summary.csv", "run.json", "runs", "failures"
+PAGE, EXPORTS = "report.html", "report_files"
 OPTIONAL = ("zones", "traffic")
 
 
@@ -32,7 +39,9 @@ class Results:
 
     def clear(self) -> None:
         """Delete the results, and nothing else in the folder."""
-        (self.folder / SUMMARY).unlink(missing_ok=True)
+        for name in (SUMMARY, PAGE):
+            (self.folder / name).unlink(missing_ok=True)
+        shutil.rmtree(self.folder / EXPORTS, ignore_errors=True)
         for folder in self.run_folders():
             shutil.rmtree(folder)
         for path in self.folder.glob(f"{FAILURES}/*_seed*.txt"):
@@ -55,6 +64,39 @@ class Results:
         write_json(scratch / RECORD, run.record)
         scratch.rename(self.folder / RUNS / name)
         (self.folder / FAILURES / f"{name}.txt").unlink(missing_ok=True)
+
+    def save_streets(self, streets: Streets) -> None:
+        """Keep the streets beside the runs, so that the report and replays can be made on any machine."""
+        path = self._streets_file(streets.key)
+        path.parent.mkdir(exist_ok=True)
+        with atomic(path) as scratch:
+            np.savez_compressed(scratch, node_id=streets.node_id, lonlat=streets.lonlat, edges=streets.edges)
+
+    def streets(self, record: dict[str, Any]) -> Streets:
+        """Return the streets of a run: the kept ones, or else those of its scenario's graph, if that is unchanged."""
+        key, graph = str(record["inputs"].get("graph")), str(record["scenario"].get("graph"))
+        if self._streets_file(key).exists():
+            return load_streets(self._streets_file(key), key)
+        streets = open_streets(None if graph == GENERATED else find_data(graph))
+        if streets.key != key:
+            raise InputError(f"The graph {graph} is not the one that this run was made on.")
+        return streets
+
+    def summary(self) -> pd.DataFrame:
+        """Return a row for each finished run, from its own record, in the order of `summary.csv`."""
+        rows = [read_record(folder)["summary"] | {"run": folder.name} for folder in self.run_folders()]
+        if not rows:
+            raise InputError(f"{self.folder} holds no runs. Give the folder that `ridezoo evaluate --out` wrote.")
+        listed = (
+            (self.folder / SUMMARY).read_text(encoding="utf-8", errors="replace")
+            if (self.folder / SUMMARY).exists()
+            else ""
+        )
+        order = {line.partition(",")[0]: i for i, line in enumerate(listed.splitlines())}
+        return summary_table(sorted(rows, key=lambda row: order.get(row["run"], len(order))))
+
+    def _streets_file(self, key: str) -> Path:
+        return self.folder / "streets" / f"{text_hash(key)}.npz"
 
     def save_summary(self, summary: pd.DataFrame) -> None:
         """Write `summary.csv`."""
@@ -87,3 +129,11 @@ def read_run(folder: Path) -> Run:
             raise InputError(f"{path} is missing or damaged: {error}") from None
 
     return Run(read_record(folder), Logs(*map(table, Logs._fields)))
+
+
+def node_indices(streets: Streets, ids: pd.Series) -> Array:
+    """Turn the graph's own ids, as the logs have them, into node indices."""
+    nodes = pd.Index(streets.node_id).get_indexer(ids)
+    if (nodes < 0).any():
+        raise InputError(f"The logs name the node {ids[nodes < 0].iloc[0]}, which the run's streets do not have.")
+    return nodes

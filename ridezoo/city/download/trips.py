@@ -12,7 +12,10 @@ from ridezoo.errors import InputError, unknown
 from ridezoo.progress import progress_bar
 
 YELLOW_RESOURCES = {2015: "2yzn-sicd"}
-COLUMNS = "pickup_datetime,dropoff_datetime,passenger_count,pickup_longitude,pickup_latitude,dropoff_longitude,dropoff_latitude"
+COLUMNS = (
+    "pickup_datetime,dropoff_datetime,passenger_count,"
+    "pickup_longitude,pickup_latitude,dropoff_longitude,dropoff_latitude"
+)
 PAGE_ROWS = 50_000
 FLEETS = ("yellow", "green", "fhv", "fhvhv")
 

@@ -179,8 +179,8 @@ def _check_places(sample: Array, streets: Streets | None, usable: int, far: int)
             raise InputError(f"{swapped} {SWAP}")
         if km > 20:
             raise InputError(
-                f"its trips are from another city than the graph: they lie around longitude {lon:.2f}, latitude {lat:.2f}, "
-                f"and the streets around {streets.plane.lon:.2f}, {streets.plane.lat:.2f}. "
+                f"its trips are from another city than the graph: they lie around longitude {lon:.2f}, "
+                f"latitude {lat:.2f}, and the streets around {streets.plane.lon:.2f}, {streets.plane.lat:.2f}. "
                 "Give both --graph and --trips; `--trips generated` makes demand for any graph."
             )
 

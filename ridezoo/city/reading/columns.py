@@ -87,6 +87,7 @@ def recognise(header: Sequence[str], meanings: Meanings, named: Mapping[str, str
         if len(columns) > 1 and meaning in ("time", "passengers", *PLACES):
             names = [header[i].strip() for i in columns]
             raise InputError(
-                f"Both {' and '.join(map(repr, names))} could be {meaning}. Choose: --set columns={meaning}={compact(names[0])}"
+                f"Both {' and '.join(map(repr, names))} could be {meaning}. "
+                f"Choose: --set columns={meaning}={compact(names[0])}"
             )
     return {meaning: columns[0] for meaning, columns in found.items()}

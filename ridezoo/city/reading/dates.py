@@ -22,13 +22,14 @@ class DateReader:
     def day(self, text: str) -> float:
         """Return the day, 0 for no date at all, or NaN for text that is none."""
         try:
-            return (self._date(text) - _EPOCH).days if text else 0
+            return (self.date(text) - _EPOCH).days if text else 0
         except InputError:
             raise
         except (ValueError, OverflowError):
             return float("nan")
 
-    def _date(self, text: str) -> datetime.date:
+    def date(self, text: str) -> datetime.date:
+        """Return the date, or raise a `ValueError`."""
         if match := _YEAR_FIRST.fullmatch(text):
             return datetime.date(*(int(part) for part in match.groups() if part))
         if match := _YEAR_LAST.fullmatch(text):

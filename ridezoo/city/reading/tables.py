@@ -25,7 +25,7 @@ class Table:
     """Finds the header, below any title rows, and the separator. `columns` is the position of each meaning."""
 
     def __init__(self, path: Path, meanings: Meanings, mapping: str | None = None) -> None:
-        self.path, self.cut_line = path, False
+        self.path, self.cut_line, self.separator = path, False, ","
         named = parse_mapping(mapping, meanings)
         try:
             with path.open("rb") as file:
@@ -82,19 +82,19 @@ class Table:
             own = set(map(compact, named.values())) & set(map(compact, header))
             return len(candidates(header, meanings)) + len(own), min(len(header), 2), -choice[0]
 
-        self._line, self._separator = best = max(itertools.product(range(TITLE_LINES), SEPARATORS), key=merit)
+        self._line, self.separator = best = max(itertools.product(range(TITLE_LINES), SEPARATORS), key=merit)
         return fields(best)
 
     def _csv_chunks(self, positions: list[int]) -> Iterator[pd.DataFrame]:
         with open_text(self.path) as text:
             for _ in range(self._line):
                 text.readline()
-            lines = WholeLines(text, self._separator, len("\0".join(self.header).rstrip("\0 ").split("\0")))
+            lines = WholeLines(text, self.separator, len("\0".join(self.header).rstrip("\0 ").split("\0")))
             options = {"index_col": False, "skipinitialspace": True, "skip_blank_lines": False, "low_memory": False}
             try:
                 with warnings.catch_warnings(action="ignore", category=pd.errors.ParserWarning):
                     for chunk in pd.read_csv(
-                        lines, sep=self._separator, usecols=positions, chunksize=CHUNK_ROWS, **options
+                        lines, sep=self.separator, usecols=positions, chunksize=CHUNK_ROWS, **options
                     ):
                         yield chunk.set_axis(positions, axis=1).set_axis(chunk.index + self._line + 2).dropna(how="all")
             except pd.errors.ParserError as error:
@@ -105,7 +105,8 @@ class Table:
 def numbers(column: pd.Series) -> Array:
     """Read numbers with a decimal point or comma, any minus sign, and spaces around them. Anything else is NaN."""
     if not pd.api.types.is_numeric_dtype(column):
-        text = column.astype("string").str.replace("[\\s\u00a0\u202f'\u00b0]", "", regex=True)
-        column = pd.to_numeric(text.str.replace("\u2212", "-").str.replace(",", "."), errors="coerce")
+        text = column.astype("string").str.normalize("NFKC").str.replace("[\\s'\u00b0]", "", regex=True)
+        text = text.str.replace("\u2212", "-").str.replace(r"^\((.*)\)$|^(.*)-$", r"-\1\2", regex=True)
+        column = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
     values = column.to_numpy(dtype=float, na_value=np.nan)
     return np.where(np.isfinite(values), values, np.nan)

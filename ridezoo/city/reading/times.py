@@ -17,7 +17,8 @@ EXCEL_1970 = 25_569
 _PLAIN_ISO = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?"
 _PARTS = re.compile(
     r"^(?P<date>.*?)[\s,T_@-]*(?:at )?(?<![\d:])(?P<h>\d\d?)[:h](?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?\s*"
-    r"(?:(?P<half>[ap])\.?\s?m\.?)?\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|[A-Z]{2,3}T)?(?P<year> \d{4})?$",
+    r"(?:(?P<half>[ap])\.?\s?m\.?)?\s*"
+    r"(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|[A-Z]{2,3}T)?(?P<year> \d{4})?$",
     re.IGNORECASE,
 )
 _DOTTED_OR_PACKED = r"(?<=[\sT])(\d\d?)\.(\d\d)\.(\d\d)$|(?<=\d{8}[\sT])(\d\d)(\d\d)(\d\d)(?=Z?$)"
@@ -103,7 +104,7 @@ class TimeReader:
         if not len(known):
             return values
         if meaning not in self._units:
-            self._units[meaning] = self._keys.time_format or _guess_unit(known)
+            self._units[meaning] = self._keys.time_format or _guess_unit(known, self._table.separator)
         unit = self._units[meaning]
         if unit == "seconds":
             self.relative |= meaning == "time"
@@ -150,7 +151,7 @@ def _ungrouped(column: pd.Series) -> pd.Series:
     return text.mask(grouped, text.str.replace(r"[.,]", "", regex=True))
 
 
-def _guess_unit(values: Array) -> str:
+def _guess_unit(values: Array, separator: str) -> str:
     typical = np.median(values)
     if 1.9e13 < typical < 2.1e13 or 1.9e11 < typical < 2.1e11:
         return "packed"
@@ -158,7 +159,14 @@ def _guess_unit(values: Array) -> str:
         raise InputError(f"The times, such as {typical:.0f}, are dates without a time of day.")
     if values.min() > 30_000 and values.max() < 60_000 and np.ptp(values) < 400 and (values % 1).any():
         raise InputError(
-            f"Times such as {values[0]} could be seconds, or a spreadsheet's days. Set time_format=seconds or time_format=excel."
+            f"Times such as {values[0]} could be seconds, or a spreadsheet's days. "
+            "Set time_format=seconds or time_format=excel."
+        )
+    thousandths = np.round(values * 1000, 6)
+    if separator != "," and values.max() < 1000 and not (thousandths % 1).any() and (thousandths % 10).any():
+        raise InputError(
+            f"Times such as {values[thousandths % 10 > 0][0]} could have a decimal point or a thousands separator. "
+            "Set time_format=seconds for the first, or save them without separators."
         )
     return "epoch" if typical > 1e8 else "seconds"
 

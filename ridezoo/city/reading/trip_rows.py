@@ -64,8 +64,9 @@ class TripFile:
             unread = chunk["time"][np.isnan(rows.time_s)].dropna()
             if first and 2 * len(unread) > len(chunk):
                 raise InputError(
-                    f"{self.table.path}: cannot read a date and a time of day in {str(unread.iloc[0])!r} (row {unread.index[0]}). "
-                    "Set time_format to a pattern such as %d.%m.%Y %H:%M, or name another column with columns=time=NAME."
+                    f"{self.table.path}: cannot read a date and a time of day in {str(unread.iloc[0])!r} "
+                    f"(row {unread.index[0]}). Set time_format to a pattern such as %d.%m.%Y %H:%M, "
+                    "or name another column with columns=time=NAME."
                 )
             first = False
             yield rows

@@ -1,0 +1,105 @@
+"""`ridezoo report`, `ridezoo replay`, `ridezoo reproduce` and `ridezoo leaderboard`."""
+
+import shlex
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ridezoo.cli import options
+from ridezoo.cli.tables import print_table
+from ridezoo.errors import unknown
+
+if TYPE_CHECKING:
+    from ridezoo.study.reproduce.lab import Section
+
+SeedsOption = Annotated[int | None, Option(metavar="N", help="Seeds for each experiment, in place of its own number.")]
+OutOption = Annotated[Path | None, Option(metavar="DIR", help="Keep the runs and a Markdown page of the tables here.")]
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="What `evaluate --out` wrote.")],
+    baseline: Annotated[
+        str | None, Option(metavar="POLICY[+REBALANCER]", help="What the others are compared with.")
+    ] = None,
+) -> None:
+    """Write an evaluation's report as one page, with its figures and tables as files."""
+    from ridezoo.study.report import write_report
+
+    print(write_report(folder, baseline=baseline))
+
+
+def replay(
+    run: Annotated[Path, Argument(metavar="RUN", help="A run's folder, DIR/runs/NAME.")],
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="A .html or .gif file.  [default: RUN/replay.html]")
+    ] = None,
+    skip_minutes: Annotated[float, Option(metavar="M", help="Begin this far into the run.")] = 0,
+    minutes: Annotated[float | None, Option(metavar="M", help="Show this much of it.  [default: up to 240]")] = None,
+) -> None:
+    """Animate a run on its streets, as one page or as a GIF."""
+    from ridezoo.progress import verbose
+    from ridezoo.study.replay import write_replay
+
+    with verbose():
+        print(write_replay(run, out, skip_minutes=skip_minutes, minutes=minutes))
+
+
+def reproduce(
+    name: Annotated[str, Argument(metavar="NAME", help="d2r2, drbd, dtad, shareability or dycos.")],
+    seeds: SeedsOption = None,
+    set_: options.SetOption = None,
+    workers: options.WorkersOption = 1,
+    out: OutOption = None,
+    resume: options.ResumeOption = False,
+    overwrite: options.OverwriteOption = False,
+) -> None:
+    """Run a paper's experiments on Manhattan, and print its findings beside ours."""
+    from ridezoo.study.reproduce import PAPERS, Lab
+
+    if name not in PAPERS:
+        raise unknown("paper", name, PAPERS)
+    title, experiments = PAPERS[name]
+    with options.folder_or_scratch(out) as folder:
+        _present(
+            title,
+            experiments(Lab(folder, seeds, workers, options.scenario_keys(set_), resume, overwrite)),
+            out and out / f"{name}.md",
+        )
+
+
+def leaderboard(
+    policy: Annotated[list[str] | None, Option(metavar="SPEC", help="Rank these. Repeatable.  [default: all]")] = None,
+    seeds: SeedsOption = None,
+    set_: options.SetOption = None,
+    workers: options.WorkersOption = 1,
+    out: OutOption = None,
+    resume: options.ResumeOption = False,
+    overwrite: options.OverwriteOption = False,
+) -> None:
+    """Rank every policy x the main rebalancers on manhattan-peak and d2r2."""
+    from ridezoo.study.leaderboard import leaderboard as rank
+    from ridezoo.study.reproduce import Lab
+
+    with options.folder_or_scratch(out) as folder:
+        lab = Lab(folder, seeds, workers, options.scenario_keys(set_), resume, overwrite)
+        _present("Leaderboard", rank(lab, policy or []), out and out / "leaderboard.md")
+
+
+def _present(title: str, sections: Iterable["Section"], page: Path | None) -> None:
+    from ridezoo.files import write_text
+    from ridezoo.progress import verbose
+    from ridezoo.study.reproduce.lab import write_up
+
+    with verbose():
+        finished = list(sections)
+    print(f"\n{title}")
+    for section in finished:
+        print(f"\n{section.title}\n")
+        print_table(section.table)
+        print(*(f"\n{text}" for text in section.notes), sep="")
+    if page:
+        write_text(page, write_up(title, shlex.join(["ridezoo", *sys.argv[1:]]), finished))
+        print(f"Saved as {page}")

@@ -1,0 +1,97 @@
+"""Watching a stored run: as a self-contained page, or as a GIF."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ridezoo.arrays import Array
+from ridezoo.city.keys import GENERATED
+from ridezoo.envs import picture
+from ridezoo.envs.scenario import seconds_of
+from ridezoo.errors import InputError
+from ridezoo.files import atomic, make_folder, write_text
+from ridezoo.progress import note
+from ridezoo.study.exports import render_page
+from ridezoo.study.replay.timeline import Timeline
+from ridezoo.study.results import RECORD, RUNS, Results, read_run
+
+LONGEST_MINUTES = 240
+GIF_FRAMES, GIF_FRAME_MS = 120, 80
+
+
+def write_replay(
+    run: str | Path, out: str | Path | None = None, *, skip_minutes: float = 0, minutes: float | None = None
+) -> Path:
+    """Write the replay of a run's folder, by default as `replay.html` in it. An `out` ending in `.gif` gives a GIF."""
+    folder = _run_folder(Path(run))
+    path = folder / "replay.html" if out is None else Path(out)
+    if path.suffix.lower() not in (".html", ".htm", ".gif"):
+        raise InputError(f"Cannot write a replay as {path.name}: the name must end in .html or .gif.")
+    stored = read_run(folder)
+    last_s = max(stored.logs.stops["depart_s"].max(), stored.logs.requests["time_s"].max(), 1)
+    if not 0 <= 60 * skip_minutes < last_s or not (minutes is None or minutes > 0):
+        raise InputError(f"The run lasts {last_s / 60:.0f} minutes. Skip fewer than that, and show more than 0.")
+    begin_s = 60 * skip_minutes
+    if minutes is None and last_s - begin_s > 60 * LONGEST_MINUTES:
+        note(f"This shows {LONGEST_MINUTES} minutes of the run. Choose others with --skip-minutes and --minutes.")
+    end_s = min(last_s, begin_s + 60 * (minutes or LONGEST_MINUTES))
+    timeline = Timeline(stored, Results(folder.resolve().parent.parent).streets(stored.record), begin_s, end_s)
+    make_folder(path.parent)
+    if path.suffix.lower() == ".gif":
+        _write_gif(timeline, path)
+    else:
+        title = "{policy} + {rebalancer}, {scenario} ({data}), seed {seed}".format(**stored.record["summary"])
+        real_streets = not timeline.streets.key.startswith(GENERATED)
+        page = Path(__file__).with_name("page.html")
+        write_text(path, render_page(page, title=title, run=_page_data(timeline), real_streets=real_streets))
+    return path
+
+
+def _run_folder(path: Path) -> Path:
+    if (path / RECORD).is_file():
+        return path
+    runs = Results(path).run_folders()
+    if len(runs) == 1:
+        return runs[0]
+    if not runs:
+        raise InputError(f"{path} is not a run: it has no {RECORD}. Runs are in the folder {RUNS} of `evaluate --out`.")
+    raise InputError(f"{path} holds {len(runs)} runs. Choose one, such as {', '.join(map(str, runs[:3]))}.")
+
+
+def _write_gif(timeline: Timeline, path: Path) -> None:
+    canvas = picture.Canvas(timeline.streets, timeline.area)
+    frames = [
+        canvas.draw(timeline.scene(time_s)) for time_s in np.linspace(timeline.begin_s, timeline.end_s, GIF_FRAMES)
+    ]
+    palette = frames[len(frames) // 2].quantize(64, method=2)
+    first, *others = (frame.quantize(palette=palette, dither=0) for frame in frames)  # type: ignore[arg-type]
+    with atomic(path) as scratch:
+        first.save(scratch, save_all=True, append_images=others, duration=GIF_FRAME_MS, loop=0)
+
+
+def _page_data(timeline: Timeline) -> dict[str, Any]:
+    def packed(array: Array, dtype: str) -> str:
+        return base64.b64encode(np.asarray(array).astype(dtype).tobytes()).decode()
+
+    streets, rotation = timeline.streets, picture.upright(timeline.streets.xy[timeline.area])
+    xy, zones = streets.xy @ rotation, timeline.zones
+    return {
+        "begin": timeline.begin_s,
+        "end": timeline.end_s,
+        "clock": seconds_of(timeline.scenario.start),
+        "bounds": [*xy[timeline.area].min(axis=0), *xy[timeline.area].max(axis=0)],
+        "north": rotation[1].tolist(),
+        "colours": picture.COLOURS,
+        "labels": picture.LABELS,
+        "palette": {"street": picture.STREET, "waiting": picture.WAITING, "zone": picture.ZONE},
+        "xy": packed(xy, "<f4"),
+        "edges": packed(np.column_stack([streets.edges["tail"], streets.edges["head"]]), "<u2"),
+        "first": packed(timeline.first, "<u4"),
+        "time": packed(timeline.frames["time_s"], "<f4"),
+        "node": packed(timeline.frames["node"], "<u2"),
+        "activity": packed(timeline.frames["activity"], "i1"),
+        "riders": packed(timeline.riders, "<f4"),
+        "zones": packed(np.column_stack([zones[:, 0], zones[:, 1:3] @ rotation, zones[:, 3]]), "<f4"),
+    }

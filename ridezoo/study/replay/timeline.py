@@ -1,0 +1,86 @@
+"""A run's logs unrolled along the streets, so that any moment can be drawn."""
+
+import itertools
+
+import numpy as np
+
+from ridezoo.arrays import Array
+from ridezoo.city.network import Network
+from ridezoo.city.streets import Streets
+from ridezoo.envs.episodes import in_area
+from ridezoo.envs.picture import Activity, Scene
+from ridezoo.envs.scenario import Scenario
+from ridezoo.study.metrics import legs
+from ridezoo.study.results import node_indices
+from ridezoo.study.runs import Run
+
+FRAME = np.dtype([("time_s", "f8"), ("node", "i4"), ("activity", "i1")])
+ABSENT = -1
+
+
+class Timeline:
+    """Each vehicle's key frames: when it is at which node, and what it does from then on."""
+
+    def __init__(self, run: Run, streets: Streets, begin_s: float, end_s: float) -> None:
+        self.streets, self.begin_s, self.end_s = streets, float(begin_s), float(end_s)
+        self.scenario = Scenario.checked(run.record["scenario"])
+        self.area = np.flatnonzero(in_area(self.scenario, streets.lonlat))
+        self._data = run.record["summary"]["data"]
+        tracks = self._tracks(run)
+        self.frames, self.first = np.concatenate(tracks), np.cumsum([0, *map(len, tracks)])
+
+        requests, zones = run.logs.requests, run.logs.zones
+        until_s = requests["pickup_s"].fillna(requests["time_s"] + self.scenario.max_wait_s)
+        riders = np.column_stack([requests["time_s"], until_s, node_indices(streets, requests["origin"])])
+        self.riders = riders[(requests["status"] != "too_large") & (until_s >= begin_s) & (requests["time_s"] <= end_s)]
+        """Rows of when a rider began and ceased to wait, and where."""
+        self.zones = np.empty((0, 4))
+        """Rows of time, x, y and probability."""
+        if len(zones):
+            xy = streets.plane.to_xy(zones[["lon", "lat"]].to_numpy())
+            self.zones = np.column_stack([zones["time_s"], xy, zones["probability"]])
+
+    def scene(self, time_s: float) -> Scene:
+        """Return the picture of a moment."""
+        frames, xy = self.frames, self.streets.xy
+        spans = itertools.pairwise(self.first)
+        now = np.array([a + max(np.searchsorted(frames["time_s"][a:b], time_s, "right") - 1, 0) for a, b in spans])
+        here, there = frames[now], frames[np.minimum(now + 1, self.first[1:] - 1)]
+        share = np.clip((time_s - here["time_s"]) / np.maximum(there["time_s"] - here["time_s"], 1e-9), 0, 1)[:, None]
+        position, present = (1 - share) * xy[here["node"]] + share * xy[there["node"]], here["activity"] != ABSENT
+        waiting = self.riders[(self.riders[:, 0] <= time_s) & (time_s < self.riders[:, 1]), 2].astype(int)
+        fitted_s = self.zones[self.zones[:, 0] <= time_s, 0].max(initial=-1)
+        caption = Scene.caption_of(self.scenario, self._data, time_s)
+        return Scene(
+            position[present],
+            here["activity"][present],
+            xy[waiting],
+            self.zones[self.zones[:, 0] == fitted_s, 1:],
+            caption,
+        )
+
+    def _tracks(self, run: Run) -> list[Array]:
+        network, driven = Network(self.streets, speed_kmh=self.scenario.speed_kmh), legs(run.logs)
+        own_trip = run.logs.vehicles.set_index("vehicle")["own_trip"].reindex(driven["vehicle"]).to_numpy()
+        fetching = ~driven["rebalancing"] & ~(own_trip & (driven["kind"] == "waypoint"))
+        driven = driven.assign(
+            node=node_indices(self.streets, driven["node"]),
+            moving=Activity.of(driven["riders"], fetching, driven["rebalancing"]),
+            standing=Activity.of(driven["riders"], np.array(False), np.array(False)),
+            own_trip=own_trip,
+        )
+        tracks = []
+        for _, group in itertools.groupby(driven.itertuples(index=False), lambda stop: stop.vehicle):
+            stops = list(group)
+            frames, ended = [(-1.0, stops[0].node, ABSENT)], stops[-1 if stops[-1].arrive_s < self.begin_s else 0]
+            for last, stop in itertools.pairwise(stops):
+                if stop.arrive_s >= self.begin_s and last.arrive_s <= self.end_s:
+                    route = network.route(last.node, stop.node)
+                    left = network.travel_time(route, stop.node)
+                    times = stop.arrive_s - (stop.driven_s - last.driven_s) * left / max(left[0], 1e-9)
+                    frames.append((last.arrive_s, last.node, stop.standing))
+                    frames += zip(np.maximum(times, last.arrive_s)[:-1], route[:-1], itertools.repeat(stop.moving))
+                    ended = stop
+            frames.append((ended.arrive_s, ended.node, ABSENT if ended.own_trip else Activity.IDLE))
+            tracks.append(np.array(frames, FRAME))
+        return tracks

@@ -1,0 +1,96 @@
+"""The report's tables. Each comes as text for reading, and as numbers for CSV."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ridezoo.errors import unknown
+from ridezoo.study.comparison import GINI, HEADLINE, SPREAD, Estimate, Metric, compare, estimates, further_metrics
+from ridezoo.study.metrics import gini
+from ridezoo.study.report.profiles import Profile
+
+Pair = tuple[pd.DataFrame, pd.DataFrame]
+
+
+def find_baseline(summary: pd.DataFrame, name: str | None) -> tuple[str, str]:
+    """Return the policy and the rebalancer that the others are compared with."""
+    pairs = list(dict.fromkeys(zip(summary["policy"], summary["rebalancer"], strict=True)))
+    if name is None:
+        return ("greedy", "none") if ("greedy", "none") in pairs else pairs[0]
+    for policy, rebalancer in pairs:
+        if name in (policy, f"{policy} + {rebalancer}", f"{policy}+{rebalancer}"):
+            return policy, rebalancer
+    raise unknown("baseline", name, [" + ".join(pair) for pair in pairs])
+
+
+def row_names(summary: pd.DataFrame) -> list[str]:
+    """Return a name for each row of the comparison."""
+    keys, only_none = compare(summary, []), (summary["rebalancer"] == "none").all()
+    names = []
+    for *varied, policy, rebalancer in keys.itertuples(index=False):
+        settings = "".join(f", {key}={value}" for key, value in zip(keys.columns, varied, strict=False))
+        names.append((policy if only_none else f"{policy} + {rebalancer}") + settings)
+    return names
+
+
+def all_tables(
+    summary: pd.DataFrame, baseline: tuple[str, str], profiles: list[Profile], records: list[dict[str, Any]]
+) -> dict[str, Pair]:
+    """Return every table by the name of its files."""
+    plain = {"neighbourhoods": _neighbourhoods(profiles), "settings": _settings(records), "data": _data(records)}
+    return {
+        "comparison": _metrics(summary, HEADLINE, None),
+        "differences": _metrics(summary, HEADLINE, baseline),
+        "further": _metrics(summary, further_metrics(summary), None),
+        "fairness": _metrics(summary, [Metric("passengers_mean", "passengers/vehicle", 1), SPREAD, GINI], None),
+        **{name: (table, table) for name, table in plain.items()},
+    }
+
+
+def _metrics(summary: pd.DataFrame, metrics: Sequence[Metric], baseline: tuple[str, str] | None) -> Pair:
+    numbers = estimates(summary, metrics, baseline)
+    for metric in metrics:
+        cells: list[Estimate] = numbers.pop(metric.label).tolist()
+        numbers[metric.column] = [cell.mean for cell in cells]
+        numbers[f"{metric.column}_ci95"] = [cell.half_width for cell in cells]
+    return compare(summary, metrics, baseline), numbers
+
+
+def _neighbourhoods(profiles: list[Profile]) -> pd.DataFrame:
+    rows = [
+        [
+            profile.name,
+            len(served),
+            *(f"{served.quantile(q):.1f}" for q in (0, 0.1, 0.5)),
+            f"{gini(served.to_numpy()):.3f}",
+        ]
+        for profile in profiles
+        if len(served := profile.neighbourhoods())
+    ]
+    columns = ["row", "neighbourhoods", "served % in the worst", "at the 10th percentile", "in the median", "Gini"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _distinct(records: list[dict[str, Any]], part: str) -> dict[str, str]:
+    """Return each key's values across the records, as text."""
+    values: dict[str, dict[str, None]] = {}
+    for record in records:
+        for key, value in record.get(part, {}).items():
+            text = (
+                "; ".join(f"{count} {reason}" for reason, count in value.items()) if isinstance(value, dict) else value
+            )
+            values.setdefault(key, {})[" ".join(text) if isinstance(text, list) else str(text)] = None
+    return {key: ", ".join(texts) for key, texts in values.items() if list(texts) not in (["None"], [""])}
+
+
+def _settings(records: list[dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame(_distinct(records, "scenario").items(), columns=["key", "value"])
+
+
+def _data(records: list[dict[str, Any]]) -> pd.DataFrame:
+    labels = {"trips": "trips: {}", "inputs": "hash of the {}", "versions": "{}"}
+    rows = [
+        (label.format(key), value) for part, label in labels.items() for key, value in _distinct(records, part).items()
+    ]
+    return pd.DataFrame(rows, columns=["what", "value"])

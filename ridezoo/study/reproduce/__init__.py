@@ -1,0 +1,14 @@
+"""The papers' experiments, run on our data, with their findings beside ours. Nothing here is tuned towards a paper."""
+
+from collections.abc import Callable, Iterator
+
+from ridezoo.study.reproduce import alisoltani, ben_cheikh, castagna, maaskri
+from ridezoo.study.reproduce.lab import Lab, Section
+
+PAPERS: dict[str, tuple[str, Callable[[Lab], Iterator[Section]]]] = {
+    "d2r2": ("D2R2 (Castagna et al. 2021)", castagna.d2r2),
+    "drbd": ("DRBD (Maaskri et al. 2022)", maaskri.drbd),
+    "dtad": ("DTaD (Alisoltani et al. 2020)", alisoltani.dtad),
+    "shareability": ("Shareability clustering (Alisoltani et al. 2022)", alisoltani.shareability),
+    "dycos": ("DyCOS (Ben Cheikh-Graiet et al. 2020)", ben_cheikh.dycos),
+}
