@@ -22,7 +22,9 @@ class DTaD(ClusteredDispatcher):
     """See `fixed_wait_s`."""
 
     def offered(self, planner: Planner, requests: Array) -> tuple[Array, Array]:
-        return requests, np.flatnonzero(np.isfinite(planner.vehicles["ready_s"]))
+        vehicles, requests = planner.vehicles, requests[self._latest_s(planner, requests) >= planner.now_s]
+        bookings = (planner.requests["ready_s"][requests] > planner.now_s + planner.scenario.step_s).any()
+        return requests, np.flatnonzero(np.isfinite(vehicles["ready_s"]) & (bookings | (vehicles["stops"] == 0)))
 
     def dissimilarity(self, pairs: Pairs) -> Array:
         return sequence_function(pairs)
@@ -34,10 +36,14 @@ class DTaD(ClusteredDispatcher):
         """Describe a cluster for the search."""
         network, records = planner.network, planner.requests[requests]
         origin, destination = records["origin"], records["destination"]
-        limit_s = self.fixed_wait_s + self.wait_per_km_s * network.distance(origin, destination) / 1000
         return Sequences.of(
             requests,
-            latest_s=np.minimum(records["deadline_s"], records["ready_s"] + limit_s),
+            latest_s=self._latest_s(planner, requests),
             between_s=network.travel_time(destination[:, None], origin),
             return_s=network.travel_time(destination[:, None], planner.depots.node).min(axis=1),
         )
+
+    def _latest_s(self, planner: Planner, requests: Array) -> Array:
+        records = planner.requests[requests]
+        km = planner.network.distance(records["origin"], records["destination"]) / 1000
+        return np.minimum(records["deadline_s"], records["ready_s"] + self.fixed_wait_s + self.wait_per_km_s * km)

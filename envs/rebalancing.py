@@ -21,6 +21,8 @@ class Rebalancing:
         self._name, self._engine, self._episodes = plugin.name, engine, episodes
         self._rng = Stream.REBALANCER.generator(seed)
         self._first_recent = 0
+        if type(self.rebalancer) is not NoRebalancing:
+            engine.network.nearest_node((0, 0))  # builds its index now, which is loading and no part of `cpu_s`
 
     def step(self) -> None:
         """Relocate the vehicles that this step's actions left idle."""

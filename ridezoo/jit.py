@@ -1,7 +1,7 @@
 """Compiling kernels with numba, with a cache that cannot go stale.
 
 numba's own cache looks at the kernel's file only, and misses a change to a callee or a constant in another module.
-Here each module's kernels are cached in a folder named after its source and all ridezoo source that it imports.
+Here each module's kernels are cached in a folder named after its source and that of the modules it builds on.
 """
 
 import functools
@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event, sigutils
+from numba.core import caching, event, sigutils, types
 
 from ridezoo.files import cache_dir, text_hash
 from ridezoo.progress import note
@@ -46,12 +46,19 @@ def _compile(function: F, **options: Any) -> F:
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__code__.co_filename)
     try:
-        compiled = numba.njit(error_model="numpy", **options)(function)
+        compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
         if not config.DISABLE_JIT:
             compiled._cache = _ForgivingCache(function)
+            compiled.get_call_template = functools.partial(_widened_call, compiled.get_call_template)
         return cast(F, compiled)
     finally:
         config.CACHE_DIR = users_folder
+
+
+def _widened_call(resolve: Any, arguments: Any, keywords: Any) -> Any:
+    """Compile a callee once for all integer types and constants that kernels pass to it, and not once for each."""
+    widened = (types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind) for kind in arguments)
+    return resolve(tuple(widened), keywords)
 
 
 class _ForgivingCache(caching.FunctionCache):
@@ -72,16 +79,20 @@ def _cache_folder(file: str) -> str:
 
 
 def source_hash(file: Path) -> str:
-    """Hash a file together with every ridezoo module that it imports names from, directly or not."""
+    """Hash a file with each ridezoo module that it imports from, and so on through those that hold kernels."""
     sources: dict[Path, str] = {}
     queue = [file]
     while queue:
         path = queue.pop()
         if path not in sources:
             sources[path] = path.read_text(encoding="utf-8")
-            specs = map(importlib.util.find_spec, _IMPORT.findall(sources[path]))
+            specs = map(importlib.util.find_spec, _IMPORT.findall(sources[path]) if _has_kernels(sources[path]) else [])
             queue += [Path(spec.origin) for spec in specs if spec and spec.origin]
     return text_hash(numba.__version__, sorted(sources.values()))
+
+
+def _has_kernels(source: str) -> bool:
+    return re.search(r"^@\w*kernel$", source, re.MULTILINE) is not None
 
 
 class _CompileClock(event.Listener):

@@ -4,6 +4,7 @@ A SPEC is a built-in name, an entry point, `module:Class` or `file.py:Class`, fo
 """
 
 import copy
+import functools
 import importlib
 import importlib.metadata
 import inspect
@@ -18,7 +19,7 @@ from typing import Any
 
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
-from ridezoo.errors import InputError, invalid, unknown, users_traceback
+from ridezoo.errors import InputError, unknown, users_traceback
 from ridezoo.files import file_hash, text_hash
 from ridezoo.settings import literal, split_pairs
 
@@ -64,19 +65,17 @@ class Family:
             if key not in parameters and not takes_any:
                 raise unknown(f"setting of {self.noun} {split_spec(name)[0]}:", key, parameters)
         values = {key: _convert(name, key, text, parameters.get(key)) for key, text in settings.items()}
+        plugin = Plugin(name, functools.partial(self._create, name, cls, values))
+        plugin.fresh()
+        return plugin
 
-        def build() -> Any:
-            try:
-                return cls(**copy.deepcopy(values))
-            except ValidationError as error:
-                raise invalid(f"{self.noun} {name}", error, parameters) from None
-            except InputError:
-                raise
-            except Exception as error:
-                raise InputError(f"Cannot create the {self.noun} {name}:\n{users_traceback(error)}") from error
-
-        build()
-        return Plugin(name, build)
+    def _create(self, name: str, cls: type, values: dict[str, Any]) -> Any:
+        try:
+            return cls(**copy.deepcopy(values))
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"Cannot create the {self.noun} {name}:\n{users_traceback(error)}") from error
 
     def find(self, target: str) -> type:
         """Return the class that a SPEC names, without its settings."""

@@ -1,5 +1,7 @@
 """Validated, immutable settings, and reading them from TOML files and `key=value` text."""
 
+import dataclasses
+import functools
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -35,7 +37,20 @@ File = Annotated[str, BeforeValidator(_path)]
 def configurable(cls: type[T]) -> type[T]:
     """Make a policy's or rebalancer's annotated attributes its keyword settings, checked when it is created."""
     config = ConfigDict(extra="forbid", allow_inf_nan=False)
-    return cast(type[T], pydantic.dataclasses.dataclass(cls, kw_only=True, config=config))
+    made: Any = pydantic.dataclasses.dataclass(cls, kw_only=True, config=config)
+    validate = made.__init__
+
+    @functools.wraps(validate)
+    def create(self: Any, /, **settings: Any) -> None:
+        try:
+            validate(self, **settings)
+        except ValidationError as error:
+            cause = error.errors()[0].get("ctx", {}).get("error")
+            keys = [field.name for field in dataclasses.fields(made)]
+            raise cause if isinstance(cause, InputError) else invalid(cls.__name__, error, keys) from None
+
+    made.__init__ = create
+    return cast(type[T], made)
 
 
 class Settings(BaseModel):

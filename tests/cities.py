@@ -116,3 +116,34 @@ def run_python(*arguments, cwd=None, env=None, check=True):
     )
     assert not (check and done.returncode), done.stdout + done.stderr
     return done
+
+
+def driver(time_s, origin, destination, slack_s=0, seats=4, cost_per_km=0.25, co2_g_per_km=150):
+    return (time_s, origin, destination, seats, slack_s, cost_per_km, co2_g_per_km)
+
+
+def random_carpool(city_seed, seed, *, drivers=14, requests=14, span_s=200, **keys):
+    """Riders and drivers, with the private cars and the disturbances that the keys ask for."""
+    simulation = random_episode(city_seed, seed, requests=requests, vehicles=drivers, span_s=span_s, **keys)
+    rng, scenario, nodes = np.random.default_rng([seed, 1]), simulation.scenario, len(simulation.fleet.network)
+    times = np.sort(rng.integers(span_s + 1, size=drivers))
+    offers = [
+        driver(
+            time_s,
+            *rng.choice(nodes, 2, replace=False),
+            rng.choice([30, 200, 600]),
+            rng.integers(1, scenario.seats + 1),
+        )
+        for time_s in times
+    ]
+    upsets = {}
+    if scenario.delays_per_hour:
+        upsets["incidents"] = [
+            (t, rng.integers(drivers), rng.random() < 0.4) for t in np.sort(rng.uniform(0, 2 * span_s, 25))
+        ]
+        upsets["misses"] = np.flatnonzero(rng.random(requests) < 0.4)
+    if scenario.traffic == "mfd":
+        upsets["private_trips"] = [(t, 60) for t in rng.uniform(0, 2 * span_s, 60)]
+    episode = simulation.engine.episode
+    simulation.reset(seed, episode=episode._replace(vehicles=offers if seed % 3 else episode.vehicles, **upsets))
+    return simulation

@@ -4,6 +4,7 @@ import itertools
 import math
 
 import networkx as nx
+from osmnx.distance import great_circle
 
 SLACK = 0.02
 
@@ -18,42 +19,58 @@ def shortest(graph, speed_kmh=None):
 
 
 def audit(logs, scenario, graph, *, ride_limit):
-    """Replay a finished episode's stop log, rider by rider."""
+    """Replay a finished episode's stop log, first vehicle by vehicle and then rider by rider."""
     seconds, metres = shortest(graph, scenario.speed_kmh)
     requests = {row.request: row for row in logs.requests.itertuples()}
-    delivered = []
-    for _, stops in logs.stops.groupby("vehicle"):
+    legs = {request: [] for request in requests}
+    for vehicle, stops in logs.stops.groupby("vehicle"):
         stops, aboard = list(stops.itertuples()), {}
         assert [stop.kind == "start" for stop in stops] == [True] + [False] * (len(stops) - 1)
         for last, stop in itertools.pairwise(stops):
             assert stop.arrive_s - last.depart_s >= seconds[last.node][stop.node] - SLACK
             assert stop.odometer_m - last.odometer_m >= metres[last.node][stop.node] - SLACK
-            assert stop.odometer_m - last.odometer_m <= (stop.arrive_s - last.depart_s) * 15 + 1
+            assert stop.odometer_m - last.odometer_m <= (stop.driven_s - last.driven_s) * 15 + 1
+            assert stop.driven_s - last.driven_s <= stop.arrive_s - last.depart_s + SLACK
             assert not (stop.rebalancing and aboard)
-            if stop.kind == "waypoint":
-                continue
-            request = requests[stop.request]
-            assert stop.depart_s >= stop.arrive_s + scenario.boarding_s - SLACK
+            assert stop.kind == "waypoint" or stop.depart_s >= stop.arrive_s + scenario.boarding_s - SLACK
             if stop.kind == "pickup":
-                assert stop.node == request.origin and stop.request not in aboard
-                assert request.pickup_s == max(stop.arrive_s, request.time_s)
-                assert request.pickup_s <= request.time_s + scenario.max_wait_s + 1e-5
-                aboard[stop.request] = stop.depart_s
-                assert sum(requests[rider].passengers for rider in aboard) <= scenario.seats
+                assert stop.request not in aboard
+                aboard[stop.request] = stop
+                assert sum(requests[rider].passengers for rider in aboard) <= logs.vehicles["seats"][vehicle]
                 assert scenario.sharing or len(aboard) == 1
-            else:
-                assert stop.node == request.destination and stop.arrive_s == request.dropoff_s
-                assert abs(request.direct_s - seconds[request.origin][request.destination]) < SLACK
-                ride_s = stop.arrive_s - aboard.pop(stop.request)
-                assert (
-                    not ride_limit or ride_s <= scenario.max_detour * request.direct_s + scenario.detour_slack_s + 1e-5
-                )
-                delivered.append(stop.request)
+            elif stop.kind == "dropoff":
+                legs[stop.request].append((aboard.pop(stop.request), stop))
         assert not aboard
-    assert len(delivered) == len(set(delivered))
     for request in requests.values():
-        unserved = "too_large" if request.passengers > scenario.seats else "expired"
-        assert request.status == ("served" if request.request in delivered else unserved)
+        _audit_rider(
+            request, sorted(legs[request.request], key=lambda leg: leg[1].arrive_s), scenario, graph, ride_limit
+        )
+        if scenario.traffic == "none":
+            assert abs(request.direct_s - seconds[request.origin][request.destination]) < SLACK
+
+
+def _audit_rider(request, legs, scenario, graph, ride_limit):
+    def walk_m(a, b):
+        return great_circle(graph.nodes[a]["y"], graph.nodes[a]["x"], graph.nodes[b]["y"], graph.nodes[b]["x"])
+
+    if not legs:
+        assert request.status == ("too_large" if request.passengers > scenario.seats else "expired")
+        return
+    first, last = legs[0][0], legs[-1][1]
+    assert walk_m(request.origin, first.node) <= 1.005 * scenario.walk_m
+    assert math.isclose(request.pickup_s, first.depart_s - scenario.boarding_s, abs_tol=1e-6)
+    walk_s = 0.995 * walk_m(request.origin, first.node) * 3.6 / scenario.walk_kmh
+    assert request.time_s + walk_s - 1e-6 <= request.pickup_s <= request.time_s + scenario.max_wait_s + 1e-5
+    for (_, off), (on, _) in itertools.pairwise(legs):
+        assert walk_m(off.node, on.node) <= 1.005 * scenario.walk_m
+        assert on.depart_s - scenario.boarding_s >= off.depart_s - 1e-6, "nobody is in two vehicles at once"
+    if request.status == "stranded":
+        assert not ride_limit and last.node != request.destination
+        return
+    assert request.status == "served" and last.arrive_s == request.dropoff_s
+    assert walk_m(last.node, request.destination) <= 1.005 * scenario.walk_m
+    limit_s = scenario.max_detour * request.direct_s + scenario.detour_slack_s
+    assert not ride_limit or last.arrive_s - first.depart_s <= limit_s + 1e-5
 
 
 def plan_cost(planner, vehicle, stops, weights):
@@ -61,7 +78,7 @@ def plan_cost(planner, vehicle, stops, weights):
     rules, requests, state = planner.scenario, planner.requests, planner.vehicles[vehicle]
     boarded = {r: requests["boarded_s"][r] for r in riders_aboard(planner, vehicle)}
     node, clock, totals = state["node"], max(state["ready_s"], planner.now_s), [0, 0, 0]
-    for kind, request in stops:
+    for kind, request, *_ in stops:
         r = requests[request]
         goal = r["origin"] if kind == "pickup" else r["destination"]
         leg_s = float(planner.network.travel_time(node, goal))

@@ -1,7 +1,7 @@
 """Choosing trips: at most one for each vehicle and each request, at the least cost."""
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 from scipy.sparse import csc_array
 
 from ridezoo.agents.alonso_mora.graphs import Trips
@@ -9,6 +9,8 @@ from ridezoo.arrays import Array
 from ridezoo.jit import kernel
 
 WHOLE = 1e-6
+COLUMNS = 2500
+"""HiGHS is given about this many trips at a time. The prices of the relaxation show when that loses nothing."""
 
 
 def select_trips(trips: Trips, unserved_cost: float, max_nodes: int) -> tuple[Array, bool]:
@@ -64,10 +66,38 @@ def _solve(trips: Trips, costs: Array, max_nodes: int) -> tuple[Array | None, bo
         (np.ones(len(rows)), (rows, np.r_[np.repeat(columns, table["size"]), columns])),
         shape=(requests + len(trips.vehicles), len(table)),
     )
-    once = LinearConstraint(matrix, np.r_[trips.promised, np.zeros(len(trips.vehicles))], 1)
-    # The relaxation is much quicker to solve, and often whole already.
-    result = milp(costs, constraints=once, bounds=Bounds(0, 1))
-    if result.x is None or np.abs(result.x - result.x.round()).max() > WHOLE:
+    needed = np.r_[trips.promised, np.zeros(len(trips.vehicles), bool)]
+    first = table["current"] | (table["size"] == 1) | (len(table) <= COLUMNS)
+    shares, reduced = _relax(matrix, costs, needed, first)
+    if np.abs(shares - shares.round()).max() <= WHOLE:
+        return np.flatnonzero(shares > 0.5), True
+
+    # A trip whose reduced cost exceeds the gap between a solution and the relaxation is in no better solution.
+    offered = table["current"] | (reduced <= np.sort(reduced)[min(COLUMNS // 3, len(reduced) - 1)] + WHOLE)
+    for _ in range(2):
+        kept = np.flatnonzero(offered)
         options = {"node_limit": max_nodes, "mip_rel_gap": 0}
-        result = milp(costs, constraints=once, bounds=Bounds(0, 1), integrality=1, options=options)
-    return None if result.x is None else np.flatnonzero(result.x > 0.5), result.status == 0
+        once = LinearConstraint(matrix[:, kept], needed, 1)
+        result = milp(costs[kept], constraints=once, bounds=Bounds(0, 1), integrality=1, options=options)
+        if result.x is None:
+            return None, False
+        chosen, missing = kept[result.x > 0.5], ~offered & (reduced < result.fun - costs @ shares - WHOLE)
+        if not missing.any() or (offered | missing).sum() > 2 * COLUMNS:
+            break
+        offered |= missing
+    return chosen, result.status == 0 and not missing.any()
+
+
+def _relax(matrix: csc_array, costs: Array, needed: Array, offered: Array) -> tuple[Array, Array]:
+    """Solve the linear relaxation, offering more trips while any would improve it. Return shares and reduced costs."""
+    equal, at_most = matrix[needed], matrix[~needed]
+    while True:
+        kept = np.flatnonzero(offered)
+        result = linprog(
+            costs[kept], at_most[:, kept], np.ones(at_most.shape[0]), equal[:, kept], np.ones(equal.shape[0])
+        )
+        reduced = costs - at_most.T @ result.ineqlin.marginals - equal.T @ result.eqlin.marginals
+        better = np.flatnonzero(~offered & (reduced < -WHOLE))
+        if not len(better):
+            return np.bincount(kept, result.x, len(costs)), reduced
+        offered[better[np.argsort(reduced[better], kind="stable")[: COLUMNS // 3]]] = True

@@ -12,6 +12,8 @@ from ridezoo.jit import inline_kernel, kernel
 
 BASE, TRIAL, PAIR, WORK_ROWS = range(4)
 """The rows of stops to work in: the plan as it is, a trial of it, and the pick-up and drop-off to be placed."""
+ROUNDING = 0.01
+"""The most seconds by which the tables' rounding lets a detour seem a short cut."""
 
 
 class Place(NamedTuple):
@@ -113,15 +115,50 @@ def insert(world: World, vehicle: int, request: int, weights: Weights, work: Arr
         try_plan(world, vehicle, work[TRIAL], count + 2)
 
 
+@inline_kernel
+def _cost_floor(world: World, vehicle: int, request: int, weights: Weights) -> float:
+    """Return a cost that no place in a vehicle's plan is below, from the stops' known times alone."""
+    r, v = world.requests[request], world.vehicles[vehicle]
+    if not _has_floors(world, vehicle):
+        return -math.inf
+    floor, node, time_s, load = math.inf, v.node, leave_s(world, vehicle), v.load
+    for i in range(v.stops + 1):
+        approach_s = drive_s(world, node, r.origin)
+        if time_s + approach_s > r.deadline_s + ROUNDING:
+            break
+        if load + r.passengers <= v.seats:
+            driving = weights.drive * (approach_s + drive_s(world, r.origin, r.destination)) if i == v.stops else 0.0
+            floor = min(floor, weights.wait * (time_s + approach_s - r.ready_s) + driving)
+        if i < v.stops:
+            stop = world.plans[vehicle, i]
+            node, time_s, load = stop.node, stop.depart_s, stop.load
+    return floor - _rounding(weights)
+
+
+@inline_kernel
+def _has_floors(world: World, vehicle: int) -> bool:
+    """Waiting for a booking, or a driver's way home, can absorb any detour."""
+    return world.rules.lookahead_s == 0 and world.vehicles[vehicle].home < 0
+
+
+@inline_kernel
+def _rounding(weights: Weights) -> float:
+    return ROUNDING * (weights.drive + weights.wait + weights.ride)
+
+
 @kernel
 def insert_each(world: World, requests: Array, vehicles: Array, weights: Weights, work: Array) -> None:
     """Put each request in turn at its cheapest place in the plan of any of `vehicles`, if it has one."""
     for request in requests:
-        least, chosen = math.inf, -1
+        r, least, chosen = world.requests[request], math.inf, -1
+        latest_s = r.deadline_s + EPS
         for vehicle in vehicles:
-            if within_reach(world, vehicle, request):
+            arrive_s = earliest_arrival_s(world, vehicle, r.origin)
+            if arrive_s <= latest_s and _cost_floor(world, vehicle, request, weights) < least:
                 cost = cheapest_place(world, vehicle, request, weights, work).cost
                 if cost < least:
                     least, chosen = cost, vehicle
+                    if weights.wait > 0 and _has_floors(world, vehicle):
+                        latest_s = min(latest_s, r.ready_s + (least + _rounding(weights)) / weights.wait)
         if chosen >= 0:
             insert(world, chosen, request, weights, work)

@@ -1,8 +1,10 @@
 """One episode's state, with plain methods in front of the kernels."""
 
+from typing import Any
+
 import numpy as np
 
-from ridezoo.arrays import Array
+from ridezoo.arrays import Array, read_only
 from ridezoo.city.network import Network
 from ridezoo.envs.engine import actions, motion, orders, outlook, perception, upsets
 from ridezoo.envs.engine.actions import OUTCOME, Event
@@ -40,6 +42,13 @@ class Engine:
         self._idle_event = Event.BUSY
         self._set_speed()
         motion.advance(self.world, self._script, 0.0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"world": self.world._replace(tables=None, xy=None)}  # type: ignore[arg-type]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        network = state["network"]
+        vars(self).update(state, world=state["world"]._replace(tables=network.tables, xy=read_only(network.xy)))
 
     @property
     def now_s(self) -> float:

@@ -23,7 +23,7 @@ class Action(IntEnum):
     PICKUP = 2
 
 
-SEEKER = record(delay_s="f8", limit_s="f8", node="i4", vehicle="i4")
+SEEKER = record(delay_s="f8", limit_s="f8", node="i4", vehicle="i4", room="i2", empty_taxi="?")
 RIVALRY = record(first_s="f8", second_s="f8", count="i8")
 
 
@@ -39,33 +39,50 @@ class Sight(NamedTuple):
     """A row for each perceived request: how many vehicles perceive it, and how soon the nearest two can be there."""
     seekers: Array
     """Work space: the vehicles that look for requests."""
+    hits: Array
+    """Work space: those of them that one request is near enough to."""
 
     @classmethod
     def blank(cls, vehicles: int, requests: int) -> "Sight":
         """Return the arrays for a fleet, to be filled by `perceive`."""
         slots = (vehicles, SLOTS)
         mask = np.zeros((vehicles, ACTIONS), np.int8)
+        rivalry, seekers = np.zeros(requests, RIVALRY), np.zeros(vehicles, SEEKER)
         return cls(
-            np.zeros(slots, np.int32), np.zeros(slots), mask, np.zeros(requests, RIVALRY), np.zeros(vehicles, SEEKER)
+            np.zeros(slots, np.int32), np.zeros(slots), mask, rivalry, seekers, np.zeros(vehicles + 1, np.uint32)
         )
 
 
 @kernel
 def perceive(world: World, sight: Sight, scratch: Array) -> None:
     """Fill `sight` for the present. Of two requests equally near, the older comes first."""
-    clock, seekers = world.clock[0], sight.seekers
-    count = _list_seekers(world, sight)
+    clock, rules, seekers = world.clock[0], world.rules, sight.seekers[: _list_seekers(world, sight)]
     for request in range(clock.oldest, clock.known):
         r = world.requests[request]
         if r.status != Status.PENDING:
             continue
-        origin, left_s = r.origin, r.deadline_s - clock.now_s + EPS
-        for i in range(count):
-            seeker = seekers[i]
-            reach_s = seeker.delay_s + drive_s(world, seeker.node, origin)
-            if reach_s < min(seeker.limit_s, left_s) and _can_pick_up(world, seeker.vehicle, request, scratch):
+        # An empty taxi that comes in time can only break the rider's own limit, by the wait for one step.
+        easy = drive_s(world, r.origin, r.destination) + rules.step_s <= r.max_ride_s and not r.changing
+        for hit in sight.hits[: _list_near(world, request, seekers, sight.hits)]:
+            seeker = seekers[hit]
+            if r.passengers > seeker.room:
+                continue
+            if (easy and seeker.empty_taxi) or _can_pick_up(world, seeker.vehicle, request, scratch):
+                reach_s = seeker.delay_s + drive_s(world, seeker.node, r.origin)
                 seeker.limit_s = min(seeker.limit_s, _remember(sight, seeker.vehicle, request, reach_s))
     _count_rivals(sight)
+
+
+@inline_kernel
+def _list_near(world: World, request: int, seekers: Array, hits: Array) -> int:
+    """List the seekers that would reach a request in time and before their third. This hottest loop has no branch."""
+    r, clock = world.requests[request], world.clock[0]
+    left_s, pace, costs, count = r.deadline_s - clock.now_s + EPS, clock.pace, world.tables.cost[:, r.origin], 0
+    for i in range(len(seekers)):
+        seeker = seekers[np.uint32(i)]
+        hits[np.uint32(count)] = i
+        count += seeker.delay_s + costs[np.uint32(seeker.node)] * pace < min(seeker.limit_s, left_s)
+    return count
 
 
 @kernel
@@ -80,9 +97,9 @@ def _list_seekers(world: World, sight: Sight) -> int:
             sight.mask[vehicle, Action.PICKUP + slot] = 0
         if free and v.load < v.seats and v.riders < world.rules.max_riders:
             seeker = sight.seekers[count]
-            seeker.vehicle, seeker.node = vehicle, v.node
+            seeker.vehicle, seeker.node, seeker.room = vehicle, v.node, v.seats - v.load
             seeker.delay_s = leave_s(world, vehicle) - world.clock[0].now_s
-            seeker.limit_s = world.rules.perception_radius_s + EPS
+            seeker.limit_s, seeker.empty_taxi = world.rules.perception_radius_s + EPS, v.riders == 0 and v.home < 0
             count += 1
     return count
 

@@ -76,6 +76,7 @@ VEHICLE = record(
     underway="?",  # it has moved since its last logged stop
     replanned="?",  # work space: it is part of the change of plans being checked
     home_by_s="f8",
+    held_until_s="f8",  # the end of a delay
     odometer_m="f8",  # at `node`
     driven_s="f8",  # likewise
     cost_per_km="f4",

@@ -25,7 +25,7 @@ def change_pace(world: World, real_pace: float, predicted_pace: float) -> None:
     clock = world.clock[0]
     for v in world.vehicles:
         if v.underway and v.ready_s > clock.now_s:
-            change_s = (v.ready_s - clock.now_s) * (real_pace / clock.real_pace - 1)
+            change_s = max(v.ready_s - max(clock.now_s, v.held_until_s), 0.0) * (real_pace / clock.real_pace - 1)
             v.ready_s += change_s
             v.driven_s += change_s
     clock.real_pace, clock.pace = real_pace, predicted_pace
@@ -37,6 +37,7 @@ def delay(world: World, vehicle: int, delay_s: float) -> None:
     v = world.vehicles[vehicle]
     if v.underway:
         v.ready_s = leave_s(world, vehicle) + delay_s
+        v.held_until_s = max(v.held_until_s, world.clock[0].now_s) + delay_s
 
 
 @kernel

@@ -1,7 +1,6 @@
 """Streets at a given speed: what policies and rebalancers ask about places and travel."""
 
-import copy
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,20 +19,24 @@ class Network:
 
     def __init__(self, streets: Streets, *, speed_kmh: float | None = None, slowdown: float = 1.0) -> None:
         self.streets = streets
-        self.tables = route_tables(streets, "time_s" if speed_kmh is None else "length_m")
+        self._weight = "time_s" if speed_kmh is None else "length_m"
+        self.tables = route_tables(streets, self._weight)
         self.seconds_per_cost = slowdown * (1.0 if speed_kmh is None else 3.6 / speed_kmh)
 
     def __len__(self) -> int:
         return len(self.streets)
 
-    def __deepcopy__(self, memo: dict[int, object]) -> Self:
-        """Copies of an env share the read-only tables."""
-        return self
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, in this process or another, maps the same tables from the cache."""
+        return vars(self) | {"tables": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, tables=route_tables(state["streets"], state["_weight"]))
 
     def slowed(self, factor: float) -> Self:
         """Return these streets with every travel time multiplied."""
-        network = copy.copy(self)
-        network.seconds_per_cost *= factor
+        network = object.__new__(type(self))
+        vars(network).update(vars(self), seconds_per_cost=self.seconds_per_cost * factor)
         return network
 
     @property

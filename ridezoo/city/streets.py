@@ -39,6 +39,9 @@ class Streets:
     def __len__(self) -> int:
         return len(self.node_id)
 
+    def __deepcopy__(self, memo: dict[int, object]) -> "Streets":
+        return self
+
     @cached_property
     def plane(self) -> Plane:
         """The projection that `xy` is in."""

@@ -140,3 +140,17 @@ def test_nearest_gives_the_oldest_request_its_nearest_idle_vehicle_and_never_sha
     simulation.play("nearest")
     assert simulation.fleet.requests["vehicle"].tolist() == [0, 1, 0]
     assert simulation.logs().requests["pickup_s"].tolist() == [25, 105, 135 + 110]
+
+
+def test_offering_highs_few_trips_at_a_time_loses_nothing(monkeypatch):
+    def cost(columns):
+        monkeypatch.setattr("ridezoo.agents.alonso_mora.selection.COLUMNS", columns)
+        simulation = random_episode(3, 1, requests=14, vehicles=5, span_s=0, seats=3, max_detour=2.5)
+        AlonsoMora(**SETTINGS).dispatch(simulation.fleet, RNG)
+        return (
+            fleet_cost(simulation.fleet),
+            len(simulation.fleet.pending),
+            simulation.fleet.counters["solver_limit_hits"],
+        )
+
+    assert cost(150) == pytest.approx(cost(10**6))

@@ -33,6 +33,9 @@ def test_no_actions_lose_a_rider_or_break_a_promise(city, seed, keys, rebalancer
         "insertion",
         "assignment",
         "alonso-mora",
+        "dtad,cluster_size=3",
+        "shareability,cluster_size=3,clustering=hierarchical",
+        "dycos",
         "alonso-mora,max_route_nodes=4,max_trips=2,max_vehicles=1,max_solver_nodes=0",
     ],
 )

@@ -1,4 +1,5 @@
 import copy
+import pickle
 
 import numpy as np
 import pettingzoo
@@ -68,10 +69,11 @@ def test_what_a_step_returns_is_never_changed_by_a_later_one():
     np.testing.assert_equal(first, kept)
 
 
-def test_a_copy_of_the_env_goes_its_own_way():
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_of_the_env_goes_its_own_way(duplicate):
     env = parallel()
     env.reset(seed=0)
-    twin = copy.deepcopy(env)
+    twin = duplicate(env)
     twin.simulation.play("greedy")
     assert env.simulation.fleet.now_s == 0
     env.simulation.play("greedy")

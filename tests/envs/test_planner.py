@@ -82,7 +82,7 @@ def test_the_check_agrees_with_a_plain_one_on_shuffled_plans(city, seed, keys):
         plan = [Stop("dropoff", r) for r in riders + riders_aboard(planner, 0)]
         rng.shuffle(plan)
         for rider in riders:
-            plan.insert(rng.integers(plan.index(("dropoff", rider)) + 1), Stop("pickup", rider))
+            plan.insert(rng.integers(plan.index(Stop("dropoff", rider)) + 1), Stop("pickup", rider))
         verdict = planner.check(0, plan)
         cost = np.inf if verdict.broken else verdict.drive_s + 2 * verdict.wait_s + 3 * verdict.ride_s
         assert cost == pytest.approx(plan_cost(planner, 0, plan, (1, 2, 3)))

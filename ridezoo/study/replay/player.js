@@ -134,7 +134,7 @@ function draw() {
   if (view.moved) drawStreets();
   view.moved = stale = false;
   pen.drawImage(streets, 0, 0, canvas.clientWidth, canvas.clientHeight);
-  const radius = Math.min(7, Math.max(2, Math.min(4.5, 85 / Math.sqrt(first.length))) * (view.scale / view.fitted) ** 0.4);
+  const radius = Math.min(7, Math.max(2, Math.min(4.5, 70 / Math.sqrt(first.length))) * (view.scale / view.fitted) ** 0.4);
   const labels = [];
   const zoneCount = drawZones(labels);
   [...drawVehicles(radius), drawRiders(radius), zoneCount].forEach((count, i) => (counters[i].textContent = count));

@@ -63,7 +63,7 @@ def _rows(names: list[str], labels: list[str], *, top: float = 0.1) -> tuple[Fig
     figure, panels = _panels(len(labels), height, left=0.25 + CHARACTER * max(map(len, names)), top=top, gap=0.3)
     for axes, label in zip(panels, labels, strict=True):
         axes.set(xlabel=label, ylim=(len(names) - 0.4, -0.6), yticks=[])
-        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.ticklabel_format(axis="x", useOffset=False)
     panels[0].set_yticks(range(len(names)), names)
     panels[0].grid(False, axis="y")
@@ -133,7 +133,7 @@ def _service_over_time(profiles: list[Profile]) -> Figure:
         axes.xaxis.set_major_formatter(
             FuncFormatter(lambda minute, _: f"{minute // 60 % 24:02.0f}:{minute % 60:02.0f}")
         )
-    wait.set_ylim(bottom=0)
+    wait.set_ylim(0, 1.08 * abs(wait.get_ylim()[1]))
     return figure
 
 

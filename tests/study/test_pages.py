@@ -1,0 +1,151 @@
+import io
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+
+import ridezoo
+from ridezoo.study.exports import to_csv, to_latex, to_markdown
+from ridezoo.study.replay.timeline import Timeline
+from ridezoo.study.results import Results, read_run
+from tests.cities import SMALL
+
+NAME = '=</script><b id="injected">$a_b$ & 100%|</b>'
+KEYS = SMALL | {"vehicles": 30, "perception_radius_s": 60}
+QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("results")
+    ridezoo.evaluate(
+        policies={NAME: "insertion", "greedy": "greedy"}, rebalancers=["d2r2", "none"], seeds=2, out=folder, **KEYS
+    )
+    return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not path:
+        pytest.skip("Chromium is not on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=[*QUIET.split(), "--disable-sync"])
+
+
+@pytest.fixture
+def page(browser):
+    """A tab that must end with no console error and no request beyond its own file."""
+    tab, complaints, requests = browser.new_page(viewport={"width": 1000, "height": 700}), [], []
+    tab.on("console", lambda message: complaints.append(message.text) if message.type == "error" else None)
+    tab.on("pageerror", complaints.append)
+    tab.on("request", lambda request: requests.append(request.url))
+    yield tab
+    assert complaints == [] and [url for url in requests if not url.startswith("data:")] == [tab.url]
+    assert tab.locator("#injected").count() == 0
+    tab.close()
+
+
+def test_the_report_shows_the_summarys_numbers_and_every_figure(folder, page):
+    page.goto((folder / "report.html").as_uri())
+    summary = pd.read_csv(folder / "summary.csv")
+
+    def rows(table):
+        return [row.locator("td").all_text_contents() for row in page.locator(f"#{table} tbody tr").all()]
+
+    runs = {names: group.set_index("seed") for names, group in summary.groupby(["policy", "rebalancer"], sort=False)}
+    assert [tuple(row[:2]) for row in rows("comparison")] == list(runs)
+    for policy, rebalancer, served, wait, *_ in rows("comparison"):
+        for text, column, decimals in (served, "served_pct", 1), (wait, "wait_mean_s", 0):
+            values = runs[policy, rebalancer][column]
+            assert text == f"{values.mean():.{decimals}f} ± {12.7062 * values.sem():.{decimals}f}"
+    for policy, rebalancer, served, *_ in rows("differences"):
+        gain = runs[policy, rebalancer]["served_pct"] - runs["greedy", "none"]["served_pct"]
+        assert served.startswith(f"{gain.mean():+z.1f} ±")
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 900)") == [True] * 6
+
+
+def test_the_exported_files_hold_the_same_numbers(folder):
+    files = folder / "report_files"
+    assert len(list(files.glob("*.png"))) == len(list(files.glob("*.pdf"))) == 6
+    assert len(list(files.glob("*.csv"))) == len(list(files.glob("*.md"))) == len(list(files.glob("*.tex"))) == 7
+    means = pd.read_csv(folder / "summary.csv").groupby(["policy", "rebalancer"], sort=False)["km_per_vehicle"].mean()
+    np.testing.assert_allclose(pd.read_csv(files / "comparison.csv")["km_per_vehicle"], means)
+
+
+def test_names_stay_text_in_every_table_format():
+    table = pd.DataFrame({"name": ["=1+1", r"\input{x} 5% a_b & <i>|"], "value": [-1.5, 2.0]})
+    assert pd.read_csv(io.StringIO(to_csv(table))).to_numpy().tolist()[0] == ["'=1+1", -1.5]
+    assert r"\textbackslash{}input\{x\} 5\% a\_b \& \textless{}i\textgreater{}\textbar{} & 2.0 \\" in to_latex(table)
+    assert r"| \\input{x} 5% a_b \& \<i\>\| | 2.0 |" in to_markdown(table)
+
+
+def test_a_moved_folder_of_one_seed_with_nobody_served_still_gives_a_report(tmp_path):
+    ridezoo.evaluate(seeds=1, out=tmp_path / "a", report=False, **SMALL | {"perception_radius_s": 0, "requests": 3})
+    text = ridezoo.report(shutil.move(tmp_path / "a", tmp_path / "b")).read_text()
+    assert "1 seed, so no interval" in text and "±" not in text
+    with pytest.raises(ridezoo.InputError, match="Choices: greedy"):
+        ridezoo.report(tmp_path / "b", baseline="ppo")
+
+
+def test_every_control_of_the_replay_changes_the_picture(folder, page):
+    page.goto(ridezoo.replay(Results(folder).run_folders()[0]).as_uri())
+
+    def picture():
+        page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+        return page.evaluate("document.getElementById('map').toDataURL()")
+
+    def drag():
+        page.mouse.move(400, 300)
+        page.mouse.down()
+        page.mouse.move(480, 330)
+        page.mouse.up()
+
+    controls = [
+        lambda: page.fill("#scrub", "600"),
+        lambda: page.uncheck("#zones"),
+        lambda: page.click("#zoom-in"),
+        drag,
+        lambda: page.mouse.wheel(0, 300),
+        lambda: page.click("#fit"),
+    ]
+    assert NAME in page.locator("h1").text_content()
+    for control in controls:
+        before = picture()
+        assert picture() == before, "nothing moves while paused"
+        control()
+        page.wait_for_timeout(50)
+        assert picture() != before
+    assert page.locator("#clock").text_content() == "18:10:00"
+    page.select_option("#speed", "600")
+    page.click("#play")
+    page.locator("#clock:has-text('18:2')").wait_for()
+    assert picture() != before
+
+
+def test_the_replay_shows_what_the_engine_did(folder):
+    run = read_run(folder / "runs" / "greedy_d2r2_seed0")
+    timeline = Timeline(run, Results(folder).streets(run.record), 0, 1500)
+    simulation = ridezoo.Simulation(rebalancer="d2r2", **KEYS)
+    simulation.reset(0)
+    while simulation.fleet.now_s < 900:
+        simulation.step(simulation.ask("greedy"))
+        vehicles, scene = simulation.fleet.vehicles, timeline.scene(simulation.fleet.now_s + 1e-3)
+        gaps = np.linalg.norm(scene.vehicle_xy - simulation.fleet.network.xy[vehicles["node"]], axis=1)
+        assert np.median(gaps) < 200 and len(gaps) == 30
+        assert ((scene.activity >= 3) == (vehicles["riders"] > 0)).mean() > 0.85
+    assert len(scene.zones) and scene.zones[:, 2].sum() == pytest.approx(1)
+
+
+def test_a_gif_moves(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr("ridezoo.study.replay.GIF_FRAMES", 4)
+    with Image.open(
+        ridezoo.replay(folder / "runs" / "greedy_d2r2_seed0", tmp_path / "a.gif", skip_minutes=2, minutes=5)
+    ) as gif:
+        assert gif.n_frames == 4
+    with pytest.raises(ridezoo.InputError, match="holds 8 runs"):
+        ridezoo.replay(folder)
