@@ -2,9 +2,10 @@
 
 import math
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ridezoo.arrays import Array
 from ridezoo.envs.engine.plans import Rule, append_dropoffs, set_dropoff, set_pickup, time_plan, time_stop
@@ -23,8 +24,18 @@ class Action(IntEnum):
     PICKUP = 2
 
 
-SEEKER = record(delay_s="f8", limit_s="f8", node="i4", vehicle="i4", room="i2", empty_taxi="?")
 RIVALRY = record(first_s="f8", second_s="f8", count="i8")
+
+
+class Seekers(NamedTuple):
+    """Work space: the vehicles that look for requests, as a plain array for each field."""
+
+    vehicle: Array
+    node: Array
+    delay_s: Array
+    """The time until it can leave its node."""
+    limit_s: Array
+    """A request must be nearer than this: the radius, or its third request so far."""
 
 
 class Sight(NamedTuple):
@@ -37,52 +48,50 @@ class Sight(NamedTuple):
     mask: Array
     rivalry: Array
     """A row for each perceived request: how many vehicles perceive it, and how soon the nearest two can be there."""
-    seekers: Array
-    """Work space: the vehicles that look for requests."""
-    hits: Array
-    """Work space: those of them that one request is near enough to."""
+    seekers: Seekers
 
     @classmethod
     def blank(cls, vehicles: int, requests: int) -> "Sight":
         """Return the arrays for a fleet, to be filled by `perceive`."""
         slots = (vehicles, SLOTS)
         mask = np.zeros((vehicles, ACTIONS), np.int8)
-        rivalry, seekers = np.zeros(requests, RIVALRY), np.zeros(vehicles, SEEKER)
-        return cls(
-            np.zeros(slots, np.int32), np.zeros(slots), mask, rivalry, seekers, np.zeros(vehicles + 1, np.uint32)
-        )
+        seekers = Seekers(*(np.zeros(vehicles, dtype) for dtype in (np.int64, np.uint32, float, float)))
+        return cls(np.zeros(slots, np.int32), np.zeros(slots), mask, np.zeros(requests, RIVALRY), seekers)
 
 
 @kernel
 def perceive(world: World, sight: Sight, scratch: Array) -> None:
     """Fill `sight` for the present. Of two requests equally near, the older comes first."""
-    clock, rules, seekers = world.clock[0], world.rules, sight.seekers[: _list_seekers(world, sight)]
+    clock, seekers, count = world.clock[0], sight.seekers, _list_seekers(world, sight)
     for request in range(clock.oldest, clock.known):
         r = world.requests[request]
         if r.status != Status.PENDING:
             continue
         # An empty taxi that comes in time can only break the rider's own limit, by the wait for one step.
-        easy = drive_s(world, r.origin, r.destination) + rules.step_s <= r.max_ride_s and not r.changing
-        for hit in sight.hits[: _list_near(world, request, seekers, sight.hits)]:
-            seeker = seekers[hit]
-            if r.passengers > seeker.room:
-                continue
-            if (easy and seeker.empty_taxi) or _can_pick_up(world, seeker.vehicle, request, scratch):
-                reach_s = seeker.delay_s + drive_s(world, seeker.node, r.origin)
-                seeker.limit_s = min(seeker.limit_s, _remember(sight, seeker.vehicle, request, reach_s))
+        easy = drive_s(world, r.origin, r.destination) + world.rules.step_s <= r.max_ride_s and not r.changing
+        for first in range(0, count, 64):
+            near = _near_bits(world, request, seekers, first, min(count - first, 64))
+            while near:
+                i, near = first + np.int64(trailing_zeros(near)), near & (near - np.uint64(1))
+                vehicle, v = seekers.vehicle[i], world.vehicles[seekers.vehicle[i]]
+                if v.load + r.passengers > v.seats:
+                    continue
+                if (easy and v.riders == 0 and v.home < 0) or _can_pick_up(world, vehicle, request, scratch):
+                    reach_s = seekers.delay_s[i] + drive_s(world, v.node, r.origin)
+                    seekers.limit_s[i] = min(seekers.limit_s[i], _remember(sight, vehicle, request, reach_s))
     _count_rivals(sight)
 
 
 @inline_kernel
-def _list_near(world: World, request: int, seekers: Array, hits: Array) -> int:
-    """List the seekers that would reach a request in time and before their third. This hottest loop has no branch."""
-    r, clock = world.requests[request], world.clock[0]
-    left_s, pace, costs, count = r.deadline_s - clock.now_s + EPS, clock.pace, world.tables.cost[:, r.origin], 0
-    for i in range(len(seekers)):
-        seeker = seekers[np.uint32(i)]
-        hits[np.uint32(count)] = i
-        count += seeker.delay_s + costs[np.uint32(seeker.node)] * pace < min(seeker.limit_s, left_s)
-    return count
+def _near_bits(world: World, request: int, seekers: Seekers, first: int, count: int) -> Any:
+    """Return a bit for each of up to 64 seekers that is near enough. This hottest loop neither branches nor stores."""
+    r, clock, bits = world.requests[request], world.clock[0], np.uint64(0)
+    left_s, pace, costs = r.deadline_s - clock.now_s + EPS, clock.pace, world.tables.cost[:, r.origin]
+    for bit in range(count):
+        i = np.uint64(first + bit)
+        reach_s = seekers.delay_s[i] + costs[seekers.node[i]] * pace
+        bits |= np.uint64((reach_s < seekers.limit_s[i]) & (reach_s < left_s)) << np.uint64(bit)
+    return bits
 
 
 @kernel
@@ -96,10 +105,9 @@ def _list_seekers(world: World, sight: Sight) -> int:
             sight.request[vehicle, slot], sight.reach_s[vehicle, slot] = -1, math.inf
             sight.mask[vehicle, Action.PICKUP + slot] = 0
         if free and v.load < v.seats and v.riders < world.rules.max_riders:
-            seeker = sight.seekers[count]
-            seeker.vehicle, seeker.node, seeker.room = vehicle, v.node, v.seats - v.load
-            seeker.delay_s = leave_s(world, vehicle) - world.clock[0].now_s
-            seeker.limit_s, seeker.empty_taxi = world.rules.perception_radius_s + EPS, v.riders == 0 and v.home < 0
+            sight.seekers.vehicle[count], sight.seekers.node[count] = vehicle, v.node
+            sight.seekers.delay_s[count] = leave_s(world, vehicle) - world.clock[0].now_s
+            sight.seekers.limit_s[count] = world.rules.perception_radius_s + EPS
             count += 1
     return count
 

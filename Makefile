@@ -1,0 +1,51 @@
+# make demo [SCENARIO=d2r2]   train for a minute, then compare with the baselines
+# make test                   lint, types, import layers and tests
+# make bench [PARTS=scale]    speed and memory; needs the real data
+# make leaderboard            rewrite docs/leaderboard.md; needs the real data
+
+PYTHON ?= python3
+SCENARIO ?= demo
+MINUTES ?= 1
+PARTS ?= peers methods zones scale startup
+OUT := runs/$(SCENARIO)-$(shell date +%Y%m%d-%H%M%S)
+BIN := .venv/bin
+
+.PHONY: demo test install browser bench leaderboard
+
+demo: install
+	$(BIN)/ridezoo train --scenario $(SCENARIO) --minutes $(MINUTES) --out $(OUT)/ppo
+	$(BIN)/ridezoo evaluate --scenario $(SCENARIO) --policy $(OUT)/ppo --policy greedy --policy nearest \
+		--policy random --seeds 5 --out $(OUT)/results
+
+test: install browser
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -n 2 --dist loadfile
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+# The pages are tested in Chromium. It is installed only where that needs no password; without it, those tests skip.
+browser:
+	@if ! command -v chromium >/dev/null && command -v apt-get >/dev/null && [ "$$(id -u)" = 0 ]; then \
+		apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends chromium; \
+	fi
+
+bench: install $(if $(filter peers,$(PARTS)),.venv-peers/installed)
+	$(BIN)/python -m benchmarks $(PARTS)
+
+# RidePy is built from source, which needs a C++ compiler and Boost's graph library (Debian: libboost-graph-dev).
+.venv-peers/installed:
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet ride-gym==0.1.0 ridepy==2.10.1 osmnx
+	touch $@
+
+leaderboard: install
+	$(BIN)/ridezoo leaderboard --workers 0 --resume --out runs/leaderboard
+	cp runs/leaderboard/leaderboard.md docs/leaderboard.md
