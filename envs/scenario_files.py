@@ -24,7 +24,11 @@ def builtin_scenarios() -> dict[str, Path]:
 
 def load_scenario(source: str | Path | Scenario = "demo", /, **changes: Any) -> Scenario:
     """Return a built-in scenario or that of a TOML file, with any keys changed."""
-    values = source.model_dump() if isinstance(source, Scenario) else _read(_locate(str(source), Path()), ())
+    values = (
+        source.model_dump(exclude_unset=True)
+        if isinstance(source, Scenario)
+        else _read(_locate(str(source), Path()), ())
+    )
     return Scenario.checked(_merge(values, as_files(changes)))
 
 

@@ -76,7 +76,7 @@ class Settings(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some values changed."""
-        return self.checked(self.model_dump() | changes)
+        return self.checked(self.model_dump(exclude_unset=True) | changes)
 
 
 def read_toml(path: Path) -> dict[str, Any]:

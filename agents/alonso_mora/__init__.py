@@ -34,7 +34,7 @@ class AlonsoMora:
     """The cost of leaving a request without a vehicle in this batch."""
     max_vehicles: Count = 30
     """Work limit: each request keeps this many of its cheapest vehicles."""
-    max_trips: Count = 200
+    max_trips: Count = 100
     """Work limit: the trips of two or more requests tried for each vehicle."""
     max_route_nodes: Count = 2000
     """Work limit: the nodes of the search for one trip's best route."""

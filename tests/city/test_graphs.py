@@ -89,7 +89,11 @@ def test_a_cut_or_oversized_graph_is_refused(tmp_path):
         read_streets(path)
 
 
-FILL = "from ridezoo.cache import cached; import numpy, time; print(cached('t', 1, 'ab', lambda: time.sleep(0.5) or [numpy.arange(10**6)] * 2)[1].sum())"
+FILL = """
+import numpy, time
+from ridezoo.cache import cached
+print(cached("t", 1, "ab", lambda: time.sleep(0.5) or [numpy.arange(10**6)] * 2)[1].sum())
+"""
 
 
 def test_two_processes_may_fill_the_cache_at_once(tmp_path, monkeypatch):
@@ -99,7 +103,13 @@ def test_two_processes_may_fill_the_cache_at_once(tmp_path, monkeypatch):
     assert sorted(path.name for path in tmp_path.rglob("*.*")) == ["a.npy", "b.npy"]
 
 
-KERNEL = "from ridezoo.jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x\nprint(twice(4), sum(twice.stats.cache_hits.values()))"
+KERNEL = """
+from ridezoo.jit import kernel
+@kernel
+def twice(x):
+    return 2 * x
+print(twice(4), sum(twice.stats.cache_hits.values()))
+"""
 
 
 def test_kernels_survive_a_damaged_cache_and_one_that_cannot_be_written(tmp_path):

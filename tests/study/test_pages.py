@@ -93,7 +93,7 @@ def test_a_moved_folder_of_one_seed_with_nobody_served_still_gives_a_report(tmp_
 
 
 def test_every_control_of_the_replay_changes_the_picture(folder, page):
-    page.goto(ridezoo.replay(Results(folder).run_folders()[0]).as_uri())
+    page.goto(ridezoo.replay(folder / "runs" / Results(folder).summary()["run"][0]).as_uri())
 
     def picture():
         page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")

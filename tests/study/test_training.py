@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from ridezoo import InputError, evaluate, train
+from ridezoo import InputError, evaluate, load_scenario, train
 from ridezoo.agents.ppo import PPO
 from ridezoo.agents.ppo.config import TrainingConfig, load_config
 from ridezoo.agents.ppo.tensor_files import read_tensors, write_tensors
@@ -112,6 +112,12 @@ def test_a_checkpoint_that_is_damaged_newer_or_names_code_is_refused(tmp_path):
             train(out=tmp_path, resume=True, decisions=900)
 
 
+def test_training_takes_the_rich_observation_unless_another_is_asked_for():
+    scenario = load_scenario().replace(seats=3)
+    assert make_recipe(scenario, "default", {}, 0, []).lanes[0].scenario.observation == "rich"
+    assert make_recipe(scenario.replace(observation="paper"), "default", {}, 0, []).config.observation == "paper"
+
+
 def test_the_paper_preset_trains_one_vehicle_without_rebalancing():
     recipe = make_recipe("d2r2", "paper", {}, 0, [])
     assert list(map(str, recipe.lanes)) == ["d2r2, 07:00-10:00, 1 vehicles, rebalancer none"]
@@ -137,3 +143,16 @@ def test_a_config_file_extends_a_preset_and_is_checked(tmp_path):
 def test_training_with_nothing_to_choose_says_so(tmp_path):
     with pytest.raises(InputError, match="nothing to learn"):
         quick(tmp_path, max_wait_s=0.001, requests=1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "hours"),
+    [
+        ({"start": "12:00", "end": "13:00"}, "12:00-13:00"),
+        ({"end": "08:00"}, "07:00-08:00"),
+        ({"end": "18:30"}, "07:00-10:00"),
+        ({"end": "08:00", "train_end": "09:00"}, "07:00-09:00"),
+    ],
+)
+def test_training_keeps_to_its_hours_unless_told_otherwise(keys, hours):
+    assert hours in str(make_recipe("demo", "default", keys, 0, []).lanes[0])

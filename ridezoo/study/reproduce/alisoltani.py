@@ -12,7 +12,7 @@ import pandas as pd
 from ridezoo.study.comparison import CPU, DRIVING, EXACT, PRIVATE_TIME, SERVED, WAIT, Metric
 from ridezoo.study.reproduce.lab import Lab, Section, about, beside, by, claim, claims
 
-SEEDS = 3
+SEEDS, MAX_WAIT_S = 3, 900
 SETTING = {
     "end": "19:00",
     "requests": 2000,
@@ -20,7 +20,7 @@ SETTING = {
     "start_at": "depots",
     "depots": 237,
     "lookahead_s": 1200,
-    "max_wait_s": 900,
+    "max_wait_s": MAX_WAIT_S,
 }
 EXCESS = Metric("excess_pct", "objective, % above the first row", 2)
 
@@ -32,17 +32,19 @@ def _run(lab: Lab, name: str, policies: dict[str, str], **keys: Any) -> pd.DataF
 def _with_excess(rows: dict[str, pd.DataFrame], *, pooling: bool) -> dict[str, pd.DataFrame]:
     """Add each run's objective for each served rider, against the first row's under the same seed.
 
-    DTaD's is the driving time. That of pooling is the mean of equation 5's four terms, each over the first row's.
+    DTaD's is the driving time. That of pooling is equation 5, normalised as the dispatcher does it.
     """
 
-    def terms(runs: pd.DataFrame) -> pd.DataFrame:
+    def objective(runs: pd.DataFrame) -> pd.Series:
         runs = runs.set_index("seed")
-        vehicles = [runs["driving_h"] / runs["served"], runs["km_per_vehicle"] / runs["served"]]
-        riders = [runs["wait_mean_s"], runs["wait_mean_s"] + runs["ride_mean_s"]]
-        return pd.concat([*vehicles, *riders] if pooling else vehicles[:1], axis=1, ignore_index=True)
+        driving_s, wait_s = 3600 * runs["driving_h"] / runs["served"], runs["wait_mean_s"]
+        if not pooling:
+            return driving_s
+        distance = 1000 * runs["driven_km"] / runs["served"] / runs["direct_mean_m"]
+        return wait_s / MAX_WAIT_S + (wait_s + runs["ride_mean_s"] + driving_s) / runs["direct_mean_s"] + distance
 
-    first = terms(next(iter(rows.values())))
-    excess = {name: 100 * ((terms(runs) / first.where(first > 0)).mean(axis=1) - 1) for name, runs in rows.items()}
+    first = objective(next(iter(rows.values())))
+    excess = {name: 100 * (objective(runs) / first - 1) for name, runs in rows.items()}
     return {name: runs.assign(excess_pct=runs["seed"].map(excess[name])) for name, runs in rows.items()}
 
 
@@ -138,9 +140,9 @@ def shareability(lab: Lab) -> Iterator[Section]:
     )
     yield Section("Clustering method and size", _table(sizes, "clustering, size"), about(summary, found))
 
-    for requests, size in (10, 5), (112, 50):
+    for requests, size in (8, 4), (112, 50):
         policies = {
-            kind: f"shareability,clustering={kind},cluster_size={size},max_nodes=5000000"
+            kind: f"shareability,clustering={kind},cluster_size={size},max_nodes={10**8 // requests}"
             for kind in ("none", "kmeans", "hierarchical")
         }
         small = _small(lab, f"small-{requests}", policies, requests, pooling=True)

@@ -43,10 +43,8 @@ def make_recipe(
     seed: int,
     custom: list[str],
 ) -> Recipe:
-    """Resolve the user's choices. The keys `start` and `end` set the training hours."""
-    settings = load_config(config)
-    hours = {f"train_{key}": keys[key] for key in ("start", "end") if key in keys}
-    keys = {key: value for key, value in keys.items() if key not in ("start", "end")} | hours
+    """Resolve the user's choices."""
+    settings, keys = load_config(config), _with_training_hours(scenario, keys)
     base = load_scenario(scenario, **keys)
     if (
         "observation" in keys
@@ -65,6 +63,17 @@ def make_recipe(
     return Recipe.checked(
         {"config": settings, "lanes": lanes, "validation": validation, "seed": seed, "custom": custom}
     )
+
+
+def _with_training_hours(scenario: str | Path | Scenario, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """`start` and `end` together set the training hours. One alone does so only if it falls within them."""
+    hours = {key: keys[key] for key in ("start", "end") if key in keys}
+    others = {key: value for key, value in keys.items() if key not in hours}
+    if len(hours) == 1:
+        usual = load_scenario(scenario, **others).for_training()
+        if usual.replace(**hours).duration_s > usual.duration_s:
+            hours = {}
+    return {f"train_{key}": value for key, value in hours.items()} | others
 
 
 def differences(old: Any, new: Any, key: str = "") -> list[str]:
