@@ -44,9 +44,10 @@ def vectorised_kernel(function: F) -> F:
 
 def _compile(function: F, **options: Any) -> F:
     config: Any = numba.config
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__code__.co_filename)
     try:
-        compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        compiled: Any = numba.njit(**options)(function)
         if not config.DISABLE_JIT:
             compiled._cache = _ForgivingCache(function)
             compiled.get_call_template = functools.partial(_widened_call, compiled.get_call_template)

@@ -60,7 +60,7 @@ class ClusteredDispatcher(ABC):
     def _open_requests(self, planner: Planner) -> Array:
         scenario = planner.scenario
         if scenario.lookahead_s and batch_is_due(planner, self.solve_s or scenario.lookahead_s / 2):
-            planner.assign_all({vehicle: [] for vehicle in np.flatnonzero(has_not_left(planner))})
+            planner.assign_all({int(vehicle): [] for vehicle in np.flatnonzero(has_not_left(planner))})
             return planner.pending
         pending = planner.pending if batch_is_due(planner, self.batch_s) else planner.pending[:0]
         return pending[planner.requests["ready_s"][pending] <= planner.now_s + scenario.step_s]

@@ -47,9 +47,8 @@ def tabu_search(world: World, solution: Solution, judge: Judge, effort: Effort, 
     riders, width = solution.matrices.departures.shape
     tabu = np.full((riders, width + 1, width + 1), -1, np.int32)
     best = solution.riders.copy(), solution.fleet.copy(), np.empty_like(solution.plans), np.zeros(5)
-    return _search(
-        world, solution, judge, effort, _Memory(tabu, rng.permutation(riders), np.zeros(5), *best), rng.integers(2**31)
-    )
+    memory = _Memory(tabu, rng.permutation(riders), np.zeros(5), *best)
+    return _search(world, solution, judge, effort, memory, int(rng.integers(2**31)))
 
 
 @kernel

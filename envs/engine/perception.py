@@ -72,7 +72,7 @@ def perceive(world: World, sight: Sight, scratch: Array) -> None:
         for first in range(0, count, 64):
             near = _near_bits(world, request, seekers, first, min(count - first, 64))
             while near:
-                i, near = first + np.int64(trailing_zeros(near)), near & (near - np.uint64(1))
+                i, near = first + np.int64(trailing_zeros(near)), near & (near - np.uint64(1))  # type: ignore[call-arg]
                 vehicle, v = seekers.vehicle[i], world.vehicles[seekers.vehicle[i]]
                 if v.load + r.passengers > v.seats:
                     continue

@@ -57,7 +57,8 @@ def reproduce(
     overwrite: options.OverwriteOption = False,
 ) -> None:
     """Run a paper's experiments on Manhattan, and print its findings beside ours."""
-    from ridezoo.study.reproduce import PAPERS, Lab
+    from ridezoo.study.reproduce import PAPERS
+    from ridezoo.study.reproduce.lab import Lab
 
     if name not in PAPERS:
         raise unknown("paper", name, PAPERS)
@@ -81,7 +82,7 @@ def leaderboard(
 ) -> None:
     """Rank every policy x the main rebalancers on manhattan-peak and d2r2."""
     from ridezoo.study.leaderboard import leaderboard as rank
-    from ridezoo.study.reproduce import Lab
+    from ridezoo.study.reproduce.lab import Lab
 
     with options.folder_or_scratch(out) as folder:
         lab = Lab(folder, seeds, workers, options.scenario_keys(set_), resume, overwrite)

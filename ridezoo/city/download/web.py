@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import requests
 
@@ -59,13 +59,11 @@ def persist(action: Callable[[], T], what: str) -> T:
         try:
             return action()
         except requests.HTTPError as error:
-            status, problem = (
-                error.response.status_code,
-                f"the server answered {error.response.status_code} {error.response.reason}",
-            )
-            if status not in PASSING:
-                raise InputError(f"Cannot download {what}: {problem} for {error.response.url.split('?')[0]}.") from None
-            pause_s = _retry_after_s(error.response.headers.get("Retry-After"), pause_s)
+            answer = cast(requests.Response, error.response)
+            problem = f"the server answered {answer.status_code} {answer.reason}"
+            if answer.status_code not in PASSING:
+                raise InputError(f"Cannot download {what}: {problem} for {answer.url.split('?')[0]}.") from None
+            pause_s = _retry_after_s(answer.headers.get("Retry-After"), pause_s)
         except requests.RequestException as error:
             if not _was_connected(error):
                 url = getattr(error.request, "url", None) or "the server"

@@ -100,20 +100,17 @@ def _sift(
     """Return which rows are usable, and their nodes. Each other row is counted under the first reason that holds."""
     usable, nodes = np.ones(len(day), bool), np.zeros((len(day), 2), int)
 
-    def drop(reason: str, fault: Array) -> None:
+    def drop(reason: str, fault: Array | np.bool_) -> None:
         dropped[reason] += int((usable & fault).sum())
         usable[fault] = False
 
     zoned = rows.ends.shape[2] == 1
     drop("unreadable time", np.isnan(rows.time_s))
     drop("other days", ~_selected(day, keys))
-    drop(
-        *(
-            ("unknown zone", np.isnan(rows.ends).any(axis=(1, 2)))
-            if zoned
-            else ("no coordinates", _lacks_coordinates(rows.ends))
-        )
-    )
+    if zoned:
+        drop("unknown zone", np.isnan(rows.ends).any(axis=(1, 2)))
+    else:
+        drop("no coordinates", _lacks_coordinates(rows.ends))
     drop("no passengers", rows.passengers == 0)
     drop("bad passenger count", ~(rows.passengers > 0) | (rows.passengers % 1 != 0))
     if placer is not None:

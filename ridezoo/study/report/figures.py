@@ -185,7 +185,15 @@ def _unserved_map(profiles: list[Profile]) -> Figure:
         centres, unserved = cells[i][["x", "y"]].to_numpy() @ rotation, 100 * (1 - cells[i]["served"])
         dots.append(
             axes.scatter(
-                *centres.T, size, unserved, cmap="YlOrRd", vmin=0, vmax=100, edgecolors="#7f2704", linewidths=0.3
+                centres[:, 0],
+                centres[:, 1],
+                size,
+                unserved,
+                cmap="YlOrRd",
+                vmin=0,
+                vmax=100,
+                edgecolors="#7f2704",
+                linewidths=0.3,
             )
         )
         axes.set(xlim=(low[0], low[0] + extent[0]), ylim=(low[1], low[1] + extent[1]))
