@@ -1,14 +1,18 @@
 """Signs of life on standard error: progress bars, and notes on slow one-off work."""
 
+import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
 _shown: ContextVar[set[str] | None] = ContextVar("shown", default=None)
+_muting = threading.Lock()
 
 
 @contextmanager
@@ -42,3 +46,16 @@ def progress_bar() -> Progress:
         disable=_shown.get() is None,
         refresh_per_second=2,
     )
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Drop what a compiled library writes to standard output inside this block."""
+    with _muting, Path(os.devnull).open("wb") as nowhere:
+        original = os.dup(1)
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            yield
+        finally:
+            os.dup2(original, 1)
+            os.close(original)

@@ -7,6 +7,7 @@ from scipy.sparse import csc_array
 from ridezoo.agents.alonso_mora.graphs import Trips
 from ridezoo.arrays import Array
 from ridezoo.jit import kernel
+from ridezoo.progress import muted
 
 WHOLE = 1e-6
 COLUMNS = 2500
@@ -78,7 +79,8 @@ def _solve(trips: Trips, costs: Array, max_nodes: int) -> tuple[Array | None, bo
         kept = np.flatnonzero(offered)
         options = {"node_limit": max_nodes, "mip_rel_gap": 0}
         once = LinearConstraint(matrix[:, kept], needed, 1)
-        result = milp(costs[kept], constraints=once, bounds=Bounds(0, 1), integrality=1, options=options)
+        with muted():  # SciPy 1.17's HiGHS prints a debugging line whatever its options
+            result = milp(costs[kept], constraints=once, bounds=Bounds(0, 1), integrality=1, options=options)
         if result.x is None:
             return None, False
         chosen, missing = kept[result.x > 0.5], ~offered & (reduced < result.fun - costs @ shares - WHOLE)
