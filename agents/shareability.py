@@ -31,7 +31,7 @@ class Shareability(ClusteredDispatcher):
     co_riders: Annotated[int, Field(ge=0)] | None = None
     """The number of sharing: how many other requests may be aboard with one. Unset: as many as fit."""
     vehicle_choices: Count = 3
-    """A route may start with any of this many idle vehicles nearest to its first rider. The paper takes the nearest."""
+    """A route starts with one of this many idle vehicles nearest to its first rider, or the one matched to them."""
 
     def offered(self, planner: Planner, requests: Array) -> tuple[Array, Array]:
         vehicles = planner.vehicles

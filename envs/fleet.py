@@ -86,8 +86,12 @@ class Fleet:
         return self._engine.sight().mask[:, 1].astype(np.int64)
 
     def outlook(self) -> tuple[Array, Array]:
-        """Return the node and the time at which each vehicle will have nothing left to do."""
-        return self._engine.outlook()
+        """Return the node and the time at which each vehicle is free: if it only relocates, at its next node."""
+        (free_node, free_s), vehicles = self._engine.outlook(), self.vehicles
+        relocating = (vehicles["target"] >= 0) & (vehicles["stops"] == 0) & (vehicles["riders"] == 0)
+        free_node[relocating] = vehicles["node"][relocating]
+        free_s[relocating] = np.maximum(vehicles["ready_s"][relocating], self.now_s)
+        return free_node, free_s
 
     def observe(self, name: str | None = None, vehicles: ArrayLike | None = None) -> Array:
         """Return a built-in observation, by default the scenario's, with a row for each of `vehicles` or for all."""

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ridezoo.agents.search.costs import Weights, plan_cost
 from ridezoo.agents.search.insert import BASE, PAIR, WORK_ROWS, Place, place_pair, splice, within_reach
@@ -53,8 +54,7 @@ def best_routes(
     arrive_s[(arrive_s > records["deadline_s"][:, None] + EPS) | (fleet["seats"] < records["passengers"][:, None])] = (
         np.inf
     )
-    nearest = np.argsort(arrive_s, axis=1, kind="stable")[:, :choices]
-    possible = np.isfinite(np.take_along_axis(arrive_s, nearest, axis=1))
+    nearest, possible = _candidates(arrive_s, choices)
     slots, kept = np.unique(nearest[possible]), possible.any(axis=1)
     problem = _Problem(
         riders=np.zeros(kept.sum(), RIDER),
@@ -74,6 +74,21 @@ def best_routes(
         exact = _branch(world, problem, _insert_greedily(world, problem, planner.blank_plans(WORK_ROWS)), max_nodes)
     routed = problem.counts > 0
     return (problem.vehicles[routed], problem.plans[routed], problem.counts[routed]), exact
+
+
+def _candidates(arrive_s: Array, choices: int) -> tuple[Array, Array]:
+    """Return the vehicles that may start a route with each rider, and which of those entries can be used.
+
+    They are the nearest few, and one that is matched to this rider alone: where vehicles stand together, as at a
+    depot, the nearest few are the same for everybody.
+    """
+    nearest = np.argsort(arrive_s, axis=1, kind="stable")[:, :choices]
+    possible = np.isfinite(np.take_along_axis(arrive_s, nearest, axis=1))
+    riders, matched = linear_sum_assignment(np.minimum(arrive_s, UNSERVED))
+    own, is_new = np.zeros(len(arrive_s), np.int64), np.zeros(len(arrive_s), bool)
+    own[riders] = matched
+    is_new[riders] = np.isfinite(arrive_s[riders, matched]) & (nearest[riders] != matched[:, None]).all(axis=1)
+    return np.c_[nearest, own], np.c_[possible, is_new]
 
 
 def _set_floors(planner: Planner, problem: _Problem, soonest_s: Array) -> None:

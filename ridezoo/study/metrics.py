@@ -98,7 +98,7 @@ def rides(logs: Logs, driven: pd.DataFrame) -> pd.DataFrame:
 
 
 def vehicle_totals(driven: pd.DataFrame) -> pd.DataFrame:
-    """Return each vehicle's `km`, `empty_km` and delivered `passengers`."""
+    """Return each vehicle's `km`, `empty_km` and the `passengers` that it carried."""
     columns = {"km": driven["km"], "empty_km": driven["km"] * (driven["load"] == 0), "passengers": driven["delivered"]}
     return pd.DataFrame(columns).groupby(driven["vehicle"]).sum()
 

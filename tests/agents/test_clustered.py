@@ -51,6 +51,12 @@ def test_opposite_riders_who_both_lose_by_sharing_are_served_in_sequence():
     assert shareability_function(pairs)[0, 1] == sequence_function(pairs)[0, 1] == 200
 
 
+def test_vehicles_that_stand_together_are_all_used_in_one_batch():
+    simulation = start([(0, 5, 30, 1)] * 8, [4] * 8, seats=1, max_wait_s=60)
+    simulation.ask("shareability")
+    assert simulation.fleet.vehicles["stops"].tolist() == [2] * 8
+
+
 @given(city_seeds, seeds, rules)
 def test_branch_and_bound_equals_brute_force(city, seed, keys):
     planner = random_episode(city, seed, requests=4, vehicles=3, span_s=0, **keys).fleet

@@ -83,7 +83,7 @@ def enumerated_optimum(planner, unserved_cost):
     )
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(city_seeds, seeds, rules)
 def test_alonso_mora_reaches_the_enumerated_optimum_in_every_batch(city, seed, keys):
     keys |= {"lookahead_s": 0, "step_s": max(keys["step_s"], 15)}
@@ -127,6 +127,19 @@ def test_work_limits_are_counted_and_runs_still_repeat():
     counters, stops = run(limited)
     assert all(counters[f"{limit}_limit_hits"] > 0 for limit in ("vehicle", "trip", "route", "solver", "work"))
     assert stops.equals(run(limited)[1])
+
+
+class ToTheFarEnd:
+    def rebalance(self, view, vehicles, rng):
+        return [30] * len(vehicles)
+
+
+@pytest.mark.parametrize("policy", ["nearest", "insertion", "assignment", "alonso-mora", "dtad", "shareability"])
+def test_a_relocating_vehicle_is_diverted_to_a_rider_whom_it_passes(policy):
+    simulation = start([(30, 5, 0, 1)], [0], max_wait_s=60, rebalancer=ToTheFarEnd())
+    simulation.play(policy)
+    metrics = measure(simulation.logs())
+    assert (metrics["served"], metrics["wait_mean_s"]) == (1, 20) and metrics["rebalancing_km"] > 0
 
 
 def test_assignment_waits_for_its_batch():

@@ -39,12 +39,8 @@ def test_a_transfer_shows_both_legs_and_counts_once():
         (1, "dropoff", 120, 230),
     ]
     metrics = measure(simulation.logs())
-    assert (metrics["served"], metrics["transfers"], metrics["ride_mean_s"], metrics["passengers_mean"]) == (
-        1,
-        1,
-        220,
-        1,
-    )
+    assert (metrics["served"], metrics["transfers"], metrics["ride_mean_s"]) == (1, 1, 220)
+    assert metrics["passengers_mean"] == 2, "each of the two vehicles carried the party of two"
 
 
 @pytest.mark.parametrize(

@@ -92,8 +92,13 @@ def test_a_moved_folder_of_one_seed_with_nobody_served_still_gives_a_report(tmp_
         ridezoo.report(tmp_path / "b", baseline="ppo")
 
 
-def test_every_control_of_the_replay_changes_the_picture(folder, page):
+def test_a_users_name_stays_text_in_the_replay(folder, page):
     page.goto(ridezoo.replay(folder / "runs" / Results(folder).summary()["run"][0]).as_uri())
+    assert NAME in page.locator("h1").text_content()
+
+
+def test_every_control_of_the_replay_changes_the_picture(folder, page):
+    page.goto(ridezoo.replay(folder / "runs" / "greedy_d2r2_seed0").as_uri())
 
     def picture():
         page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
@@ -113,7 +118,6 @@ def test_every_control_of_the_replay_changes_the_picture(folder, page):
         lambda: page.mouse.wheel(0, 300),
         lambda: page.click("#fit"),
     ]
-    assert NAME in page.locator("h1").text_content()
     for control in controls:
         before = picture()
         assert picture() == before, "nothing moves while paused"
