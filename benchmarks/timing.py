@@ -4,8 +4,8 @@ import json
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -35,13 +35,13 @@ def episode(scenario: str, policy: str, repeats: int = 3, dicts: bool = False, *
 
 def isolated(command: Sequence[Any], env: dict[str, str] | None = None) -> tuple[str, float, float]:
     """Run a command, and return what it printed, its wall seconds and its peak memory in MB."""
-    began = time.perf_counter()
-    with subprocess.Popen([*map(str, command)], stdout=subprocess.PIPE, text=True, env=os.environ | (env or {})) as job:
-        printed = job.stdout.read() if job.stdout else ""
-        _, status, usage = os.wait4(job.pid, 0)
-    if status:
+    launcher = [sys.executable, Path(__file__).with_name("launcher.py"), *map(str, command)]
+    job = subprocess.run(launcher, stdout=subprocess.PIPE, text=True, env=os.environ | (env or {}))
+    if job.returncode:
         sys.exit(f"This failed: {command}")
-    return printed, time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    printed, _, figures = job.stdout.rstrip().rpartition("\n")
+    wall_s, peak_mb = map(float, figures.split())
+    return printed, wall_s, peak_mb
 
 
 def figures_of(command: Sequence[Any]) -> dict[str, float]:

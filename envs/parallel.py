@@ -1,6 +1,7 @@
 """The PettingZoo environment: a thin layer of dicts on `Simulation`."""
 
 from collections.abc import Mapping
+from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -113,7 +114,7 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
             raise RuntimeError("There is no episode under way. Call reset().")
         if actions and not any(name in actions for name in names):
             raise unknown("agent", str(next(iter(actions))), [names[0], "...", names[-1]])
-        simulation.step(np.array([int(actions.get(name, 0)) for name in names]) if actions else None)
+        simulation.step(np.fromiter(map(actions.get, names, repeat(0)), np.int64, len(names)) if actions else None)
         terminated = simulation.done
         truncated = not terminated and self.max_cycles is not None and simulation.engine.steps >= self.max_cycles
         if terminated or truncated:

@@ -127,8 +127,11 @@ def _cost_floor(world: World, vehicle: int, request: int, weights: Weights) -> f
         if time_s + approach_s > r.deadline_s + ROUNDING:
             break
         if load + r.passengers <= v.seats:
-            driving = weights.drive * (approach_s + drive_s(world, r.origin, r.destination)) if i == v.stops else 0.0
-            floor = min(floor, weights.wait * (time_s + approach_s - r.ready_s) + driving)
+            onward = world.plans[vehicle, i].node if i < v.stops else r.destination
+            added_s = approach_s + drive_s(world, r.origin, onward)
+            if i < v.stops:
+                added_s = 0.0 if weights.distance else added_s - drive_s(world, node, onward)
+            floor = min(floor, weights.wait * (time_s + approach_s - r.ready_s) + weights.drive * added_s)
         if i < v.stops:
             stop = world.plans[vehicle, i]
             node, time_s, load = stop.node, stop.depart_s, stop.load
