@@ -15,6 +15,8 @@ from ridezoo.city.sources import MANHATTAN_GRAPH, MANHATTAN_TRIPS, find_data
 from ridezoo.files import cache_dir
 
 SETTING = {"vehicles": 200, "seats": 4, "speed_kmh": 35, "max_wait_s": 300, "max_detour": 1.4, "detour_slack_s": 60}
+ROUNDS = 3
+"""The short runs take turns, and the median counts, since a shared machine's speed drifts."""
 HERE = Path(__file__).parent
 
 
@@ -40,14 +42,22 @@ def ridepy_keys() -> dict[str, object]:
 
 def main() -> None:
     two_way = ridepy_keys()
-    ride_gym, ridepy = run_peer("peer_ride_gym.py", {**SETTING}), run_peer("peer_ridepy.py", two_way)
+    rounds = [
+        (
+            run_peer("peer_ride_gym.py", {**SETTING}),
+            isolated_episode("d2r2", "greedy", step_s=60, **SETTING),
+            isolated_episode("d2r2", "greedy", step_s=60, dicts=True, **SETTING),
+        )
+        for _ in range(ROUNDS)
+    ]
+    ride_gym, arrays, dicts = (
+        sorted(runs, key=lambda run: run["cpu_s"])[ROUNDS // 2] for runs in zip(*rounds, strict=True)
+    )
+    ridepy = run_peer("peer_ridepy.py", two_way)
     runs = {
         "RideGym, nearest vehicle, 60 s steps": (ride_gym, ride_gym),
-        "ridezoo greedy, 60 s steps": (isolated_episode("d2r2", "greedy", step_s=60, **SETTING), ride_gym),
-        "the same through PettingZoo dicts": (
-            isolated_episode("d2r2", "greedy", step_s=60, dicts=True, **SETTING),
-            ride_gym,
-        ),
+        "ridezoo greedy, 60 s steps": (arrays, ride_gym),
+        "the same through PettingZoo dicts": (dicts, ride_gym),
         "RidePy, C++ insertion": (ridepy, ridepy),
         "ridezoo insertion": (isolated_episode("d2r2", "insertion", **two_way), ridepy),
     }

@@ -2,6 +2,7 @@
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ from ridezoo.study.exports import to_markdown
 
 
 def episode(scenario: str, policy: str, repeats: int = 3, dicts: bool = False, **keys: Any) -> dict[str, float]:
-    """Return the metrics of seed 0, with the least CPU time of some repeats."""
+    """Return the metrics of seed 0, with the median CPU time of some repeats."""
     if dicts:
         from ridezoo import parallel_env
 
@@ -30,7 +31,7 @@ def episode(scenario: str, policy: str, repeats: int = 3, dicts: bool = False, *
         simulation.play(policy)
         times.append(cpu_time() - began)
     agent_steps = simulation.engine.steps * len(simulation.fleet)
-    return measure(simulation.logs()) | {"cpu_s": min(times), "agent_steps": agent_steps}
+    return measure(simulation.logs()) | {"cpu_s": statistics.median(times), "agent_steps": agent_steps}
 
 
 def isolated(command: Sequence[Any], env: dict[str, str] | None = None) -> tuple[str, float, float]:
