@@ -15,7 +15,7 @@ from ridezoo.city.sources import MANHATTAN_GRAPH, MANHATTAN_TRIPS, find_data
 from ridezoo.files import cache_dir
 
 SETTING = {"vehicles": 200, "seats": 4, "speed_kmh": 35, "max_wait_s": 300, "max_detour": 1.4, "detour_slack_s": 60}
-ROUNDS = 3
+ROUNDS = 5
 """The short runs take turns, and the median counts, since a shared machine's speed drifts."""
 HERE = Path(__file__).parent
 
@@ -47,10 +47,11 @@ def main() -> None:
             run_peer("peer_ride_gym.py", {**SETTING}),
             isolated_episode("d2r2", "greedy", step_s=60, **SETTING),
             isolated_episode("d2r2", "greedy", step_s=60, dicts=True, **SETTING),
+            isolated_episode("d2r2", "insertion", **two_way),
         )
         for _ in range(ROUNDS)
     ]
-    ride_gym, arrays, dicts = (
+    ride_gym, arrays, dicts, insertion = (
         sorted(runs, key=lambda run: run["cpu_s"])[ROUNDS // 2] for runs in zip(*rounds, strict=True)
     )
     ridepy = run_peer("peer_ridepy.py", two_way)
@@ -59,7 +60,7 @@ def main() -> None:
         "ridezoo greedy, 60 s steps": (arrays, ride_gym),
         "the same through PettingZoo dicts": (dicts, ride_gym),
         "RidePy, C++ insertion": (ridepy, ridepy),
-        "ridezoo insertion": (isolated_episode("d2r2", "insertion", **two_way), ridepy),
+        "ridezoo insertion": (insertion, ridepy),
     }
 
     def rate(run: dict[str, float], peer: dict[str, float], what: str) -> list[str]:
