@@ -34,7 +34,8 @@ install: .venv/installed
 # The pages are tested in Chromium. It is installed only where that needs no password; without it, those tests skip.
 browser:
 	@if ! command -v chromium >/dev/null && command -v apt-get >/dev/null && [ "$$(id -u)" = 0 ]; then \
-		apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends chromium; \
+		apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends chromium \
+			|| echo "Chromium could not be installed, so the tests of the pages will skip."; \
 	fi
 
 bench: install $(if $(filter peers,$(PARTS)),.venv-peers/installed)
