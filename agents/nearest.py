@@ -17,8 +17,7 @@ class Nearest:
     """A dispatcher gives the longest-waiting request its nearest idle vehicle. Rides are never shared."""
 
     def dispatch(self, planner: Planner, rng: np.random.Generator) -> None:
-        vehicles = planner.vehicles
-        idle = np.flatnonzero((vehicles["stops"] == 0) & (vehicles["riders"] == 0))
+        idle = np.flatnonzero(planner.is_idle)
         _match(planner.world, planner.pending, idle, planner.blank_plans(1)[0])
 
 

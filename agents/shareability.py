@@ -37,7 +37,7 @@ class Shareability(ClusteredDispatcher):
         vehicles = planner.vehicles
         en_route = np.flatnonzero((vehicles["stops"] > 0) & ~has_not_left(planner))
         insert_each(self._world(planner), requests, en_route, self.weights(planner), planner.blank_plans(WORK_ROWS))
-        idle = (vehicles["stops"] == 0) & (vehicles["riders"] == 0) & np.isfinite(vehicles["ready_s"])
+        idle = planner.is_idle & np.isfinite(vehicles["ready_s"])
         return requests[planner.requests["status"][requests] == Status.PENDING], np.flatnonzero(idle)
 
     def dissimilarity(self, pairs: Pairs) -> Array:

@@ -85,10 +85,15 @@ class Fleet:
         """Return for each vehicle the action that is always legal: drop off if it can, else park."""
         return self._engine.sight().mask[:, 1].astype(np.int64)
 
+    @property
+    def is_idle(self) -> Array:
+        """For each vehicle, whether it has neither a plan nor a rider. It may be relocating."""
+        return (self.vehicles["stops"] == 0) & (self.vehicles["riders"] == 0)
+
     def outlook(self) -> tuple[Array, Array]:
         """Return the node and the time at which each vehicle is free: if it only relocates, at its next node."""
         (free_node, free_s), vehicles = self._engine.outlook(), self.vehicles
-        relocating = (vehicles["target"] >= 0) & (vehicles["stops"] == 0) & (vehicles["riders"] == 0)
+        relocating = self.is_idle & (vehicles["target"] >= 0)
         free_node[relocating] = vehicles["node"][relocating]
         free_s[relocating] = np.maximum(vehicles["ready_s"][relocating], self.now_s)
         return free_node, free_s
