@@ -62,6 +62,7 @@ def list_trips(
     """Return the feasible trips of a batch, and which work limits were met."""
     ghost = world._replace(vehicles=np.zeros(1, world.vehicles.dtype))
     ghost.vehicles["seats"], ghost.vehicles["home"] = world.aboard.shape[1], -1
+    ghost.vehicles["shift_end_s"] = np.inf
     pairs = np.zeros((len(requests), len(requests)), np.int8)
     batch = _Batch(requests, weights, search, np.empty(len(world.vehicles)), pairs, ghost, np.empty(64, np.int64))
     costs = np.empty((len(requests), len(world.vehicles)))

@@ -92,6 +92,6 @@ def _is_dead_end(world: World, vehicle: int, riders: int, depth: int, search: Ro
     for rider in range(riders):
         if search.stage[rider] != DELIVERED:
             rule = _try_next(world, vehicle, rider, depth, search)
-            if rule == Rule.WAIT or rule == Rule.RIDE or rule == Rule.DELAY:
+            if rule == Rule.WAIT or rule == Rule.RIDE or rule == Rule.DELAY or rule == Rule.SHIFT:
                 return True
     return False

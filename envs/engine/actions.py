@@ -27,6 +27,8 @@ class Event(IntEnum):
     ILLEGAL = 7
     CARRY_ON = 8
     """It plans ahead, and went on with its plan."""
+    DECLINED = 9
+    """Its bid won, but the pick-up was too late for the rider, who cancelled."""
 
 
 OUTCOME = record(
@@ -42,6 +44,8 @@ OUTCOME = record(
     direct_m="f8",
     delay_s="f8",  # what a winning bid adds to the waits and rides of the plan's other riders
     delivers="?",  # the rider's drop-off was planned: by that action, or by a winning bid
+    fare="f8",  # with `fares`: what the action adds to the fares of the plan, less the discounts that it causes
+    running_cost="f8",  # with `fares`: the cost of the km that it adds
 )
 
 
@@ -65,10 +69,16 @@ def act(world: World, sight: Sight, actions: Array, lots: Array, outcomes: Array
         elif world.requests[sight.request[vehicle, action - Action.PICKUP]].vehicle == vehicle:
             _pick_up(world, vehicle, sight.request[vehicle, action - Action.PICKUP], outcome, scratch)
             outcome.rivals = sight.rivalry[outcome.request].count - 1
-        elif _can_wait_a_step(world, vehicle, scratch):
-            outcome.event = Event.OUTBID
         else:
-            _drop_off(world, vehicle, outcome, scratch)
+            outcome.event = Event.OUTBID
+            stand_by(world, vehicle, outcome, scratch)
+
+
+@kernel
+def stand_by(world: World, vehicle: int, outcome: Any, scratch: Array) -> None:
+    """Leave a vehicle whose bid came to nothing where it is, or drop off a rider if their limits cannot wait."""
+    if not _can_wait_a_step(world, vehicle, scratch):
+        _drop_off(world, vehicle, outcome, scratch)
 
 
 @kernel

@@ -9,7 +9,19 @@ from ridezoo.base.jit import cpu_time
 from ridezoo.base.limits import SPARE_STOPS
 from ridezoo.city.network import Network
 from ridezoo.city.timetable import Timetable
-from ridezoo.envs.engine import actions, auction, motion, orders, outlook, perception, quotes, upsets
+from ridezoo.envs.engine import (
+    actions,
+    auction,
+    fares,
+    motion,
+    orders,
+    outlook,
+    patience,
+    perception,
+    quotes,
+    shifts,
+    upsets,
+)
 from ridezoo.envs.engine.actions import OUTCOME, Event
 from ridezoo.envs.engine.insertion import WORK_ROWS
 from ridezoo.envs.engine.motion import Script
@@ -42,6 +54,11 @@ class Engine:
         self.traffic = Traffic(scenario, episode.private_trips) if scenario.traffic == "mfd" else None
         self._script = Script(episode.requests, episode.vehicles, np.zeros(len(episode.requests), bool))
         self._script.misses[episode.misses] = True
+        if len(episode.patience_s):
+            self._script = self._script._replace(gives_up_s=episode.requests["time_s"] + episode.patience_s)
+        self._tariff = (
+            fares.Tariff(*(getattr(scenario, key) for key in fares.Tariff._fields)) if scenario.fares else None
+        )
         self._incidents = episode.incidents
         self._ties = Stream.TIES.generator(seed)
         self._sight, self._sight_stamp = Sight.blank(size, len(episode.requests)), -1
@@ -49,7 +66,7 @@ class Engine:
         self._quotes, self._quotes_stamp = np.zeros((size, SLOTS), quotes.QUOTE), -1
         self._ahead, self._idle_events = scenario.planning == "ahead", (Event.BUSY.value, Event.BUSY.value)
         self._set_speed()
-        motion.advance(self.world, self._script, 0.0)
+        self._move(self._script)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"world": self.world._replace(tables=None, xy=None)}  # type: ignore[arg-type]
@@ -84,7 +101,6 @@ class Engine:
         if stamp != self._sight_stamp:
             if self._ahead:
                 quotes.perceive_ahead(self.world, self._sight, self._quotes, self.work)
-                self._quotes_stamp = stamp
             else:
                 perception.perceive(self.world, self._sight, self.scratch)
             self._sight_stamp = stamp
@@ -94,7 +110,10 @@ class Engine:
         """Return a `QUOTE` record for each vehicle and slot."""
         sight = self.sight()
         if self._quotes_stamp != self._sight_stamp:
-            quotes.quote_next_stops(self.world, sight, self._quotes, self.work)
+            if not self._ahead:
+                quotes.quote_next_stops(self.world, sight, self._quotes, self.work)
+            if self._tariff:
+                fares.price_quotes(self.world, sight, self._quotes, self._ahead, self.work)
             self._quotes_stamp = self._sight_stamp
         return self._quotes
 
@@ -117,6 +136,11 @@ class Engine:
         else:
             actions.act(self.world, self.sight(), chosen, self._ties.random(len(chosen)), self.outcomes, self.scratch)
             self._idle_events = Event.FORCED_PARK.value, Event.FORCED_PARK.value
+        if len(self._script.gives_up_s):
+            patience.decline_late_pickups(self.world, self._script.gives_up_s, self.scratch)
+            patience.void_declined_bids(self.world, self.outcomes, self.scratch)
+        if self._tariff:
+            fares.price_outcomes(self.world, self.outcomes)
 
     def idle(self) -> Array:
         """Return the vehicles that the last `act` left to the rebalancer."""
@@ -134,20 +158,32 @@ class Engine:
             self.traffic.drive(self.now_s)
         self.steps += 1
         new_period = self._timetable is not None and self._change_period(self._timetable)
-        motion.advance(self.world, self._script, self.now_s)
+        self._move(self._script)
         self._set_speed()
         if self._strike() or self.traffic or new_period:
             upsets.release_lost_bookings(self.world)
         if self.done:
             motion.halt(self.world)
 
+    def _move(self, script: Script) -> None:
+        """Run the episode up to the present."""
+        world = self.world
+        known, oldest = world.clock[["known", "oldest"]].item() if self._tariff or len(script.gives_up_s) else (0, 0)
+        motion.advance(world, script, float(self.now_s))
+        if self._tariff:
+            fares.price_requests(world, self._tariff, known)
+        if len(script.gives_up_s):
+            patience.cancel_overdue(world, script.gives_up_s, oldest)
+        if len(self.episode.shifts):
+            shifts.keep_shifts(world, self.episode.shifts)
+
     def _change_period(self, timetable: Timetable) -> bool:
         """If a period has begun in this step, drive the step at the old times, and take up the new ones."""
         if (period := timetable.period_at(self.now_s)) == self._period:
             return False
-        clock, (requests, offers, misses) = self.world.clock[0], self._script
+        clock, script = self.world.clock[0], self._script
         # Whoever appears in this step is told the new times.
-        motion.advance(self.world, Script(requests[: clock["known"]], offers[: clock["joined"]], misses), self.now_s)
+        self._move(script._replace(requests=script.requests[: clock["known"]], offers=script.offers[: clock["joined"]]))
         began, self._period = cpu_time(), period
         self.network = self._free_network = timetable.network(period)
         self.world = self.world._replace(tables=self.network.tables)
@@ -188,7 +224,7 @@ class Engine:
 def _new_world(scenario: Scenario, network: Network, episode: Episode) -> World:
     size, requests = len(episode.vehicles), len(episode.requests)
     vehicles = np.zeros(size, VEHICLE)
-    vehicles["ready_s"], vehicles["target"], vehicles["home"] = np.inf, -1, -1
+    vehicles["ready_s"], vehicles["target"], vehicles["home"], vehicles["shift_end_s"] = np.inf, -1, -1, np.inf
     plans = np.zeros((size, 2 * scenario.seats + SPARE_STOPS), STOP)
     clock = np.zeros(1, CLOCK)
     clock["pace"] = clock["real_pace"] = network.seconds_per_cost

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.envs.engine.riders import alight, board, expire_requests, release, reveal_requests
@@ -17,6 +19,8 @@ class Script(NamedTuple):
     """When and where each vehicle joins, in order of time."""
     misses: Array
     """For each request, whether the rider would miss a transfer."""
+    gives_up_s: Array = np.empty(0)
+    """For each request, when the rider's patience runs out. Empty if riders never give up."""
 
 
 @kernel
@@ -63,7 +67,7 @@ def _run(world: World, script: Script, vehicle: int, until_s: float, give_up: bo
             return True
     if v.home >= 0 and v.riders == 0:
         v.target = v.home
-    if v.target >= 0 and _drive(world, vehicle, v.target, until_s):
+    if v.target >= 0 and _drive(world, vehicle, v.target, until_s if v.home >= 0 else min(until_s, v.shift_end_s)):
         log_stop(world, vehicle, Kind.WAYPOINT, -1, v.ready_s)
         v.target = -1
         if v.home >= 0:
@@ -98,7 +102,10 @@ def _serve_first_stop(world: World, script: Script, vehicle: int, give_up: bool)
         absent = r.status != Status.ASSIGNED or r.vehicle != vehicle
         if absent and not give_up:
             return False
-        if absent or begin_s > stop.latest_s + EPS or (stop.transfer and script.misses[request]):
+        latest_s = min(stop.latest_s, v.shift_end_s)
+        if len(script.gives_up_s) and math.isnan(r.pickup_s):
+            latest_s = min(latest_s, script.gives_up_s[request])
+        if absent or begin_s > latest_s + EPS or (stop.transfer and script.misses[request]):
             release(world, request)
             return True
         board(world, vehicle, request, begin_s)

@@ -1,5 +1,7 @@
 """Where and when each vehicle will have nothing left to do."""
 
+import math
+
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.envs.engine.plans import append_dropoffs, time_plan
@@ -19,6 +21,8 @@ def outlook(world: World, free_node: Array, free_s: Array, scratch: Array) -> No
         else:
             free_node[vehicle] = v.target if v.target >= 0 else v.node
             free_s[vehicle] = leave_s(world, vehicle) + drive_s(world, v.node, free_node[vehicle])
+        if free_s[vehicle] > v.shift_end_s:
+            free_s[vehicle] = math.inf
 
 
 @inline_kernel

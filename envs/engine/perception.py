@@ -76,7 +76,8 @@ def perceive(world: World, sight: Sight, scratch: Array) -> None:
                 vehicle, v = seekers.vehicle[i], world.vehicles[seekers.vehicle[i]]
                 if v.load + r.passengers > v.seats:
                     continue
-                if (easy and v.riders == 0 and v.home < 0) or _can_pick_up(world, vehicle, request, scratch):
+                unbound = v.riders == 0 and v.home < 0 and v.shift_end_s >= r.deadline_s
+                if (easy and unbound) or _can_pick_up(world, vehicle, request, scratch):
                     reach_s = seekers.delay_s[i] + drive_s(world, v.node, r.origin)
                     seekers.limit_s[i] = min(seekers.limit_s[i], remember(sight, vehicle, request, reach_s))
     count_rivals(sight)

@@ -28,6 +28,7 @@ class Rule(IntEnum):
     WALK = 10
     TRANSFER = 11
     DELAY = 12
+    SHIFT = 13
 
 
 @inline_kernel
@@ -111,6 +112,8 @@ def time_stop(world: World, vehicle: int, plan: Array, i: int, stepwise: bool) -
         stop.wait_s += begin_s - (stop.earliest_s if stop.transfer else r.ready_s)
         if begin_s > stop.latest_s + EPS:
             return Rule.WAIT
+        if begin_s > v.shift_end_s + EPS:
+            return Rule.SHIFT
         if stop.riders > rules.max_riders:
             return Rule.SHARING
         return Rule.SEATS if stop.load > v.seats else broken

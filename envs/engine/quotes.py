@@ -22,6 +22,8 @@ QUOTE = record(
     delay_s="f8",  # the waits and the time aboard that are added for the plan's other riders
     pickup="i4",  # the pick-up's place in the new plan
     dropoff="i4",
+    fare="f8",  # with `fares`: the added fares, less the discounts that the rider causes
+    running_cost="f8",  # with `fares`: the cost of the added km
 )
 
 

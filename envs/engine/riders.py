@@ -17,7 +17,7 @@ def reveal_requests(world: World, demand: Array) -> None:
         _begin_waiting(world, clock.known, trip.origin, trip.time_s)
         r.first_direct_s, r.first_direct_m, r.pickup_s, r.dropoff_s = r.direct_s, r.direct_m, math.nan, math.nan
         if r.passengers > world.aboard.shape[1]:
-            _finish(world, clock.known, Status.TOO_LARGE)
+            finish(world, clock.known, Status.TOO_LARGE)
         clock.known += 1
 
 
@@ -28,7 +28,7 @@ def expire_requests(world: World) -> None:
     for request in range(clock.oldest, clock.known):
         r = world.requests[request]
         if r.status == Status.PENDING and r.deadline_s < clock.now_s - EPS:
-            _finish(world, request, Status.EXPIRED if math.isnan(r.pickup_s) else Status.STRANDED)
+            finish(world, request, Status.EXPIRED if math.isnan(r.pickup_s) else Status.STRANDED)
         if request == clock.oldest and r.status > Status.ASSIGNED:
             clock.oldest += 1
 
@@ -47,6 +47,8 @@ def board(world: World, vehicle: int, request: int, begin_s: float) -> None:
     world.aboard[vehicle, v.riders] = request
     v.riders += 1
     v.load += r.passengers
+    for i in range(v.riders if v.riders > 1 else 0):
+        world.requests[world.aboard[vehicle, i]].pooled = True
 
 
 @kernel
@@ -64,7 +66,7 @@ def alight(world: World, vehicle: int, request: int, delivered: bool) -> None:
     if delivered or v.node == r.destination:
         r.dropoff_s = arrive_s
         r.walked_m += walk_m(world, v.node, r.destination)
-        _finish(world, request, Status.SERVED)
+        finish(world, request, Status.SERVED)
     elif r.next_vehicle >= 0:
         r.status, r.changing, r.vehicle, r.next_vehicle = Status.ASSIGNED, True, r.next_vehicle, -1
         r.origin, r.ready_s, r.meet_node = v.node, v.ready_s, -1
@@ -120,6 +122,7 @@ def _begin_waiting(world: World, request: int, node: int, time_s: float) -> None
 
 
 @kernel
-def _finish(world: World, request: int, status: Status) -> None:
+def finish(world: World, request: int, status: Status) -> None:
+    """Give a request its final status."""
     world.requests[request].status = status
     world.clock[0].finished += 1

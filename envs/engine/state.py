@@ -25,6 +25,8 @@ class Status(IntEnum):
     TOO_LARGE = 5
     STRANDED = 6
     """It was put down on the way, and no vehicle came for it in time."""
+    CANCELLED = 7
+    """The rider's patience ran out, or would have before the pick-up."""
 
 
 class Kind(IntEnum):
@@ -62,9 +64,12 @@ REQUEST = record(
     next_vehicle="i4",  # the one after a transfer, or -1
     changing="?",  # standing between the two vehicles of a transfer
     cut_off="?",  # aboard, on the way to a transfer that has been cancelled
+    pooled="?",  # it has been aboard with another request
     due_s="f8",  # the latest drop-off, by `max_delay_s`
     direct_m="f4",  # from `origin`
     first_direct_m="f4",  # `direct_m` when the request was made
+    fare="f4",  # 0 without `fares`
+    pooled_fare="f4",
 )
 
 VEHICLE = record(
@@ -84,6 +89,7 @@ VEHICLE = record(
     driven_s="f8",  # likewise
     cost_per_km="f4",
     co2_g_per_km="f4",
+    shift_end_s="f8",  # the latest pick-up; infinite without a shift
 )
 
 STOP = record(

@@ -71,7 +71,8 @@ def release_lost_bookings(world: World) -> None:
     for vehicle in range(len(world.vehicles)):
         v, plan, i = world.vehicles[vehicle], world.plans[vehicle], 0
         while i < v.stops:
-            if time_stop(world, vehicle, plan, i, False) == Rule.WAIT:
+            rule = time_stop(world, vehicle, plan, i, False)
+            if rule == Rule.WAIT or rule == Rule.SHIFT:
                 release(world, plan[i].request)
             else:
                 i += 1

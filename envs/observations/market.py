@@ -16,7 +16,7 @@ MEMORY_S = 1800.0
 """Requests count for this long, and ever less."""
 LONGEST_REACH_S = 300.0
 LOST_SCALE = 3
-"""Features have this times the share of requests that expired."""
+"""Features have this times the share of requests that expired or were cancelled."""
 NEAR, WIDE = 1, 3
 """How many cells to each side count as around a place."""
 DEMAND, LOST, EAST, NORTH, QUEUE, SUPPLY, IDLE, COUNTS = range(8)
@@ -92,7 +92,7 @@ def _count_requests(world: World, market: Market) -> None:
         weight = rate * min(max(1 - (clock.now_s - r.time_s) / MEMORY_S, 0.0), 1.0) * (r.status != Status.TOO_LARGE)
         east, north = heading(world, r.origin, r.destination)
         counts[DEMAND] += weight
-        counts[LOST] += weight * (r.status == Status.EXPIRED)
+        counts[LOST] += weight * (r.status == Status.EXPIRED or r.status == Status.CANCELLED)
         counts[EAST] += weight * east
         counts[NORTH] += weight * north
 

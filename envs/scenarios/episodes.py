@@ -17,7 +17,7 @@ from ridezoo.city.network import Network
 from ridezoo.city.sources import find_data
 from ridezoo.city.timetable import Timetable
 from ridezoo.city.trips import Trips
-from ridezoo.envs.scenarios.offers import OFFER, drivers_of, read_offers, taxis
+from ridezoo.envs.scenarios.offers import OFFER, SHIFT, drivers_of, read_offers, taxis
 from ridezoo.envs.scenarios.scenario import DAY_S, Scenario, seconds_of
 from ridezoo.envs.scenarios.selection import area_keys, select, timed_for
 from ridezoo.envs.scenarios.traffic import PRIVATE_TRIP, WARM_UP_S
@@ -54,6 +54,10 @@ class Episode(NamedTuple):
     """Delays and breakdowns, in order of time."""
     misses: Array = np.empty(0, np.int64)
     """The requests that would miss a transfer."""
+    patience_s: Array = np.empty(0)
+    """The longest wait that each rider accepts. Empty: riders never give up."""
+    shifts: Array = np.empty(0, SHIFT)
+    """A `SHIFT` record for each vehicle, whose shift begins at its offer's time. Empty: no shift ends."""
 
 
 class Episodes:

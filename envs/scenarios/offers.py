@@ -21,6 +21,7 @@ OFFER = np.dtype(
         ("co2_g_per_km", "f8"),
     ]
 )
+SHIFT = np.dtype([("end_s", "f8"), ("cost_per_hour", "f8")])
 SPREAD = 0.3
 """Drawn drivers' cost and CO2 per km lie within this share of the scenario's."""
 

@@ -64,6 +64,17 @@ class Scenario(CityKeys):
     driver_slack_s: float = Field(600.0, ge=0, le=DAY_S)
     """How much later than by the direct route a driver may arrive."""
 
+    fares: bool = False
+    """Whether riders pay, so that results have revenue and profit."""
+    base_fare: float = Field(2.5, ge=0)
+    """What every request pays."""
+    fare_per_km: float = Field(1.3, ge=0)
+    """What it pays for each km of the direct trip."""
+    fare_per_minute: float = Field(0.35, ge=0)
+    """What it pays for each minute of the direct trip."""
+    pool_discount: float = Field(0.2, ge=0, le=1)
+    """The share of the fare that a request is let off if it is ever aboard with another."""
+
     traffic: Literal["none", "mfd"] = "none"
     """`mfd`: the speed falls as more vehicles move."""
     jam_vehicles: float = Field(20_000.0, gt=0)

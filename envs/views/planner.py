@@ -29,6 +29,7 @@ REASONS = {
     Rule.WALK: "a rider would walk more than walk_m, or could not be at the pick-up by then",
     Rule.TRANSFER: "the two halves of a transfer would not meet at one node, in time",
     Rule.DELAY: "a rider would arrive more than max_delay_s later than by a direct ride with no wait",
+    Rule.SHIFT: "a rider would be picked up after the vehicle's shift",
 }
 
 

@@ -59,6 +59,7 @@ class Rewards(Settings):
                 self.needless_park,
                 self.illegal,
                 0,
+                0,
             ]
         )
         rewards = by_event[outcomes["event"]] - self.wait_penalty / 60 * outcomes["wait_s"]
