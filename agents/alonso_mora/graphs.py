@@ -10,7 +10,7 @@ import numpy as np
 
 from ridezoo.agents.search.route import RouteSearch, best_route
 from ridezoo.base.arrays import Array
-from ridezoo.base.jit import allocating_kernel, kernel
+from ridezoo.base.jit import allocating_kernel, by_reference, kernel
 from ridezoo.envs.engine.costs import Weights, plan_cost
 from ridezoo.envs.engine.insertion import within_reach
 from ridezoo.envs.engine.plans import Rule, check_plan
@@ -29,6 +29,7 @@ class Limits(NamedTuple):
     trips: int
 
 
+@by_reference
 class Trips(NamedTuple):
     """The edges from trips to vehicles."""
 
@@ -42,6 +43,7 @@ class Trips(NamedTuple):
     """The vehicles whose plans are open."""
 
 
+@by_reference
 class _Batch(NamedTuple):
     requests: Array
     weights: Weights

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.jit import inline_kernel, kernel
+from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.costs import Weights, plan_cost
 from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup, time_stop
 from ridezoo.envs.engine.state import STOP, World
@@ -14,6 +14,7 @@ from ridezoo.envs.engine.state import STOP, World
 WAITING, ABOARD, DELIVERED = 0, 1, 2
 
 
+@by_reference
 class RouteSearch(NamedTuple):
     """The work space of `best_route`, and its result."""
 

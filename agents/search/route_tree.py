@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.jit import inline_kernel, kernel
+from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.costs import Weights, plan_cost
 from ridezoo.envs.engine.insertion import ROUNDING
 from ridezoo.envs.engine.plans import Rule, boarded_s, set_dropoff, set_pickup, time_stop
@@ -31,6 +31,7 @@ MOST_ROUTES = 20_000
 """A search ends when it has listed this many."""
 
 
+@by_reference
 class RouteTree(NamedTuple):
     """A cluster, the work space for searching it, and the routes that the last search found."""
 

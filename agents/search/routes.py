@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from ridezoo.agents.search.partition import Pool, as_routes, best_partition
 from ridezoo.agents.search.route_tree import START, RouteTree, write_route
 from ridezoo.base.arrays import Array
-from ridezoo.base.jit import inline_kernel, kernel
+from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.costs import Weights, plan_cost
 from ridezoo.envs.engine.insertion import BASE, PAIR, WORK_ROWS, Place, place_pair, splice, within_reach
 from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup, time_plan, time_stop
@@ -31,6 +31,7 @@ NODE = record(
 )
 
 
+@by_reference
 class _Problem(NamedTuple):
     riders: Array
     choices: Array

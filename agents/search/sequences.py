@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.jit import inline_kernel, kernel
+from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.orders import try_plan
 from ridezoo.envs.engine.plans import Rule, check_plan, set_dropoff, set_pickup, time_stop
 from ridezoo.envs.engine.state import EPS, World, drive_s, record
@@ -21,6 +21,7 @@ TRIP = record(request="i8", latest_s="f8", return_s="f8", taxi="i8", taken="?", 
 LEVEL = record(trip="i8", tried="i8", cost_s="f8", grew="?")
 
 
+@by_reference
 class Sequences(NamedTuple):
     """A cluster, and the work space for searching it."""
 

@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.jit import inline_kernel, kernel
+from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.actions import Event, clear_outcome, describe_request, is_legal
 from ridezoo.envs.engine.costs import DEFAULT_WEIGHTS
 from ridezoo.envs.engine.insertion import insert
@@ -12,6 +12,7 @@ from ridezoo.envs.engine.perception import SLOTS, Action, Sight
 from ridezoo.envs.engine.state import World
 
 
+@by_reference
 class Auction(NamedTuple):
     """One step's bids, a row for each vehicle."""
 

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.jit import inline_kernel, kernel
+from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.riders import alight, board, expire_requests, release, reveal_requests
 from ridezoo.envs.engine.state import EPS, Kind, Status, World, drive_s, log_stop
 
 
+@by_reference
 class Script(NamedTuple):
     """What is to come. Only the engine holds it."""
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.jit import inline_kernel, kernel, trailing_zeros
+from ridezoo.base.jit import by_reference, inline_kernel, kernel, trailing_zeros
 from ridezoo.envs.engine.plans import Rule, append_dropoffs, set_dropoff, set_pickup, time_plan, time_stop
 from ridezoo.envs.engine.state import EPS, Status, World, drive_s, is_free, leave_s, record
 
@@ -37,6 +37,7 @@ class Seekers(NamedTuple):
     """A request must be nearer than this: the radius, or its third request so far."""
 
 
+@by_reference
 class Sight(NamedTuple):
     """A row for each vehicle."""
 

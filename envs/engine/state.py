@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.jit import inline_kernel
+from ridezoo.base.jit import by_reference, inline_kernel
 from ridezoo.city.tables import Tables
 
 EPS = 1e-6
@@ -167,6 +167,7 @@ class Rules(NamedTuple):
     max_delay_s: float = math.inf
 
 
+@by_reference
 class World(NamedTuple):
     """The present and the past of an episode. A request or a driver's offer is written here only once it is known."""
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.jit import inline_kernel, kernel
+from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.city.network import Network
 from ridezoo.envs.engine.outlook import remaining_stops
 from ridezoo.envs.engine.state import Status, World, leave_s, record
@@ -23,6 +23,7 @@ DEMAND, LOST, EAST, NORTH, QUEUE, SUPPLY, IDLE, COUNTS = range(8)
 TOTALS = record(trip_s="f8", trip_m="f8", vehicles="f8")
 
 
+@by_reference
 class Market(NamedTuple):
     """Counts on a grid. Demand and lost riders are per mean trip time."""
 

@@ -32,6 +32,7 @@ except Exception as error:  # a private API can change in any way
     )
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T", bound=type)
 _IMPORT = re.compile(r"^from (ridezoo[\w.]*) import", re.MULTILINE)
 
 
@@ -53,6 +54,13 @@ def allocating_kernel(function: F) -> F:
 def vectorised_kernel(function: F) -> F:
     """Like `kernel`, with sums reordered freely so that loops use vector instructions."""
     return _compile(function, _nrt=False, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+def by_reference(kind: T) -> T:
+    """Make kernels pass a named tuple of many arrays as one pointer. They can then only read its fields by name."""
+    if hooks:
+        hooks.pass_by_reference(kind)
+    return kind
 
 
 def _compile(function: F, **options: Any) -> F:

@@ -11,6 +11,7 @@ from numba.core import caching, cpu, event, sigutils, types
 from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
 
 from ridezoo.base.progress import note
+from ridezoo.base.references import register as pass_by_reference  # noqa: F401
 
 
 def compile_cached(function: Callable[..., Any], folder: str, **options: Any) -> Any:

@@ -1,0 +1,77 @@
+"""Handing a named tuple from kernel to kernel as one pointer.
+
+numba passes a tuple field by field, and an array as seven numbers, so a call that takes the world would have about a
+hundred arguments. That costs more than most kernels' work, and much of the time to compile them.
+"""
+
+from typing import Any
+
+import numba
+from numba.core import cgutils, imputils, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import NativeValue, box, infer_getattr, models, register_model, typeof_impl, unbox
+
+
+class Reference(types.Type):
+    """The type of a pointer to a named tuple, which lives as long as the call from Python that passed it."""
+
+    def __init__(self, fields: Any) -> None:
+        self.fields = fields
+        super().__init__(f"&{fields.instance_class.__name__}")
+
+    @property
+    def key(self) -> Any:
+        return self.fields
+
+    @property
+    def mangling_args(self) -> Any:
+        return "Reference", (self.fields,)
+
+
+def register(kind: Any) -> None:
+    """Make kernels take a class of named tuples by reference."""
+    typeof_impl.register(kind)(lambda value, _: Reference(types.NamedTuple([numba.typeof(v) for v in value], kind)))
+
+
+@register_model(Reference)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, reference: Reference) -> None:
+        super().__init__(manager, reference, manager.lookup(reference.fields).get_value_type().as_pointer())
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = Reference
+
+    def generic_resolve(self, reference: Reference, name: str) -> Any:
+        return dict(zip(reference.fields.fields, reference.fields.types, strict=True)).get(name)
+
+
+@imputils.lower_getattr_generic(Reference)
+def _read_field(context: Any, builder: Any, reference: Reference, pointer: Any, name: str) -> Any:
+    index = reference.fields.fields.index(name)
+    value = builder.load(cgutils.gep_inbounds(builder, pointer, 0, index))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))  # so that it can be kept in a register
+    return imputils.impl_ret_borrowed(context, builder, reference.fields[index], value)
+
+
+@unbox(Reference)
+def _from_python(reference: Reference, given: Any, c: Any) -> Any:
+    fields = c.unbox(reference.fields, given)
+    pointer = cgutils.alloca_once_value(c.builder, fields.value)
+
+    def release() -> None:
+        if fields.cleanup:
+            fields.cleanup()
+        if c.context.enable_nrt:
+            c.context.nrt.decref(c.builder, reference.fields, c.builder.load(pointer))
+
+    return NativeValue(pointer, is_error=fields.is_error, cleanup=release)
+
+
+@box(Reference)
+def _to_python(reference: Reference, pointer: Any, c: Any) -> Any:
+    value = c.builder.load(pointer)
+    if c.context.enable_nrt:
+        c.context.nrt.incref(c.builder, reference.fields, value)
+    return c.box(reference.fields, value)
