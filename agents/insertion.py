@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ridezoo.agents.search.fleet_wide import insert_cheapest
 from ridezoo.agents.search.weights import Weighted
 from ridezoo.base.settings import configurable
-from ridezoo.envs.engine.insertion import WORK_ROWS, insert_each
+from ridezoo.envs.engine.insertion import WORK_ROWS
 from ridezoo.envs.views.planner import Planner
 
 
@@ -13,5 +14,5 @@ class Insertion(Weighted):
     """A dispatcher puts each request at the cheapest feasible place in any plan, and retries it until it expires."""
 
     def dispatch(self, planner: Planner, rng: np.random.Generator) -> None:
-        work = planner.blank_plans(WORK_ROWS)
-        insert_each(planner.world, planner.pending, np.arange(len(planner)), self.weights, work)
+        if len(pending := planner.pending):
+            insert_cheapest(planner.world, pending, self.weights, planner.blank_plans(WORK_ROWS))

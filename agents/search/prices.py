@@ -7,22 +7,26 @@ import numpy as np
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import kernel
 from ridezoo.envs.engine.costs import Weights
-from ridezoo.envs.engine.insertion import cheapest_place, cost_floor, within_reach
+from ridezoo.envs.engine.insertion import BASE, within_reach
+from ridezoo.envs.engine.openings import OPENING, UNLISTED, confirm, estimate, list_openings
 from ridezoo.envs.engine.state import World
 
 
 def price_insertions(world: World, requests: Array, weights: Weights, work: Array) -> Array:
     """Return the cost of the cheapest place, with a row for each request. It is infinite where there is none."""
-    costs = np.empty((len(requests), len(world.vehicles)))
-    _price(world, requests, weights, work, costs)
+    costs = np.full((len(requests), len(world.vehicles)), np.inf)
+    _price(world, requests, weights, work, np.empty(work.shape[1], OPENING), costs)
     return costs
 
 
 @kernel
-def _price(world: World, requests: Array, weights: Weights, work: Array, costs: Array) -> None:
-    for row in range(len(requests)):
-        request = requests[row]
-        for vehicle in range(len(world.vehicles)):
-            costs[row, vehicle] = math.inf
-            if within_reach(world, vehicle, request) and cost_floor(world, vehicle, request, weights) < math.inf:
-                costs[row, vehicle] = cheapest_place(world, vehicle, request, weights, work).cost
+def _price(world: World, requests: Array, weights: Weights, work: Array, openings: Array, costs: Array) -> None:
+    for vehicle in range(len(world.vehicles)):
+        count = UNLISTED
+        for row in range(len(requests)):
+            if within_reach(world, vehicle, requests[row]):
+                if count == UNLISTED:
+                    count = list_openings(world, vehicle, work[BASE], openings)
+                guess = estimate(world, requests[row], openings, count, weights, math.inf)
+                if guess.place.cost < math.inf:
+                    costs[row, vehicle] = confirm(world, vehicle, requests[row], guess, weights, work).cost

@@ -25,6 +25,7 @@ from ridezoo.envs.engine import (
 from ridezoo.envs.engine.actions import OUTCOME, Event
 from ridezoo.envs.engine.insertion import WORK_ROWS
 from ridezoo.envs.engine.motion import Script
+from ridezoo.envs.engine.openings import OPENING
 from ridezoo.envs.engine.perception import SLOTS, Sight
 from ridezoo.envs.engine.state import CLAIM, CLOCK, LOG, REQUEST, STOP, VEHICLE, Rules, Status, World
 from ridezoo.envs.scenarios.episodes import Episode, Stream
@@ -48,6 +49,7 @@ class Engine:
         size = len(self.world.vehicles)
         self.scratch = np.zeros(self.world.plans.shape[1], STOP)
         self.work = np.zeros((WORK_ROWS, len(self.scratch)), STOP)
+        self._openings = np.zeros(len(self.scratch), OPENING)
         self.outcomes = np.zeros(size, OUTCOME)
         self.outcomes["request"] = -1
         self.steps = 0
@@ -100,7 +102,7 @@ class Engine:
         stamp = self.world.clock["changes"][0]
         if stamp != self._sight_stamp:
             if self._ahead:
-                quotes.perceive_ahead(self.world, self._sight, self._quotes, self.work)
+                quotes.perceive_ahead(self.world, self._sight, self._quotes, self.work, self._openings)
             else:
                 perception.perceive(self.world, self._sight, self.scratch)
             self._sight_stamp = stamp

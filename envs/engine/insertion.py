@@ -121,43 +121,12 @@ def insert(world: World, vehicle: int, request: int, weights: Weights, work: Arr
         try_plan(world, vehicle, work[TRIAL], count + 2)
 
 
-@inline_kernel
-def cost_floor(world: World, vehicle: int, request: int, weights: Weights) -> float:
-    """Return a cost that no place in a vehicle's plan is below, from the stops' known times alone."""
-    r, v = world.requests[request], world.vehicles[vehicle]
-    if not _has_floors(world, vehicle):
-        return -math.inf
-    floor, node, time_s, load = math.inf, v.node, leave_s(world, vehicle), v.load
-    for i in range(v.stops + 1):
-        approach_s = drive_s(world, node, r.origin)
-        if time_s + approach_s > r.deadline_s + ROUNDING:
-            break
-        if load + r.passengers <= v.seats:
-            onward = world.plans[vehicle, i].node if i < v.stops else r.destination
-            added_s = approach_s + drive_s(world, r.origin, onward)
-            if i < v.stops:
-                added_s = 0.0 if weights.distance else added_s - drive_s(world, node, onward)
-            floor = min(floor, weights.wait * (time_s + approach_s - r.ready_s) + weights.drive * added_s)
-        if i < v.stops:
-            stop = world.plans[vehicle, i]
-            node, time_s, load = stop.node, stop.depart_s, stop.load
-    return floor - _rounding(weights)
-
-
-@inline_kernel
-def _has_floors(world: World, vehicle: int) -> bool:
-    """Waiting for a booking, or a driver's way home, can absorb any detour."""
-    return world.rules.lookahead_s == 0 and world.vehicles[vehicle].home < 0
-
-
-@inline_kernel
-def _rounding(weights: Weights) -> float:
-    return ROUNDING * (weights.drive + weights.wait + weights.ride)
-
-
 @kernel
 def insert_each(world: World, requests: Array, vehicles: Array, weights: Weights, work: Array) -> None:
-    """Put each request in turn at its cheapest place in the plan of any of `vehicles`, if it has one."""
+    """Put each request in turn at its cheapest place in the plan of any of `vehicles`, if it has one.
+
+    This is the plain search, which tries every vehicle in reach.
+    """
     for request in requests:
         insert_below(world, request, vehicles, weights, math.inf, work)
 
@@ -165,15 +134,11 @@ def insert_each(world: World, requests: Array, vehicles: Array, weights: Weights
 @inline_kernel
 def insert_below(world: World, request: int, vehicles: Array, weights: Weights, least: float, work: Array) -> None:
     """Put a request at its cheapest place in the plan of any of `vehicles`, if that costs less than `least`."""
-    r, chosen = world.requests[request], -1
-    latest_s = r.deadline_s + EPS
+    chosen = -1
     for vehicle in vehicles:
-        arrive_s = earliest_arrival_s(world, vehicle, r.origin)
-        if arrive_s <= latest_s and cost_floor(world, vehicle, request, weights) < least:
+        if within_reach(world, vehicle, request):
             cost = cheapest_place(world, vehicle, request, weights, work).cost
             if cost < least:
                 least, chosen = cost, vehicle
-                if weights.wait > 0 and _has_floors(world, vehicle):
-                    latest_s = min(latest_s, r.ready_s + (least + _rounding(weights)) / weights.wait)
     if chosen >= 0:
         insert(world, chosen, request, weights, work)

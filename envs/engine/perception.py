@@ -7,12 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.jit import by_reference, inline_kernel, kernel, trailing_zeros
+from ridezoo.base.jit import by_reference, inline_kernel, kernel
+from ridezoo.envs.engine.nearby import Queue, Seekers, list_near, list_pending, sort_seekers
 from ridezoo.envs.engine.plans import Rule, append_dropoffs, set_dropoff, set_pickup, time_plan, time_stop
-from ridezoo.envs.engine.state import EPS, Status, World, drive_s, is_free, leave_s, record
+from ridezoo.envs.engine.state import EPS, World, drive_s, is_free, record
 
 SLOTS = 3
 ACTIONS = 2 + SLOTS
+Seen = tuple[Any, Any, Any]
+"""For each slot, the time to reach its request, and the request."""
+NOTHING_SEEN: Seen = ((math.inf, -1), (math.inf, -1), (math.inf, -1))
 
 
 class Action(IntEnum):
@@ -24,17 +28,6 @@ class Action(IntEnum):
 
 
 RIVALRY = record(first_s="f8", second_s="f8", count="i8", winner="i4", by_priority="?")  # the last two: work space
-
-
-class Seekers(NamedTuple):
-    """Work space: the vehicles that look for requests, as a plain array for each field."""
-
-    vehicle: Array
-    node: Array
-    delay_s: Array
-    """The time until it can leave its node."""
-    limit_s: Array
-    """A request must be nearer than this: the radius, or its third request so far."""
 
 
 @by_reference
@@ -49,63 +42,72 @@ class Sight(NamedTuple):
     rivalry: Array
     """A row for each perceived request: how many vehicles perceive it, and how soon the nearest two can be there."""
     seekers: Seekers
+    queue: Queue = None  # type: ignore[assignment]
 
     @classmethod
     def blank(cls, vehicles: int, requests: int) -> "Sight":
         """Return the arrays for a fleet, to be filled by `perceive`."""
         slots = (vehicles, SLOTS)
         mask = np.zeros((vehicles, ACTIONS), np.int8)
-        seekers = Seekers(*(np.zeros(vehicles, dtype) for dtype in (np.int64, np.uint32, float, float)))
-        return cls(np.zeros(slots, np.int32), np.zeros(slots), mask, np.zeros(requests, RIVALRY), seekers)
+        work = Seekers.blank(vehicles), Queue.blank(requests)
+        return cls(np.zeros(slots, np.int32), np.zeros(slots), mask, np.zeros(requests, RIVALRY), *work)
 
 
 @kernel
 def perceive(world: World, sight: Sight, scratch: Array) -> None:
     """Fill `sight` for the present. Of two requests equally near, the older comes first."""
-    clock, seekers, count = world.clock[0], sight.seekers, _list_seekers(world, sight)
-    for request in range(clock.oldest, clock.known):
-        r = world.requests[request]
-        if r.status != Status.PENDING:
-            continue
-        # An empty taxi that comes in time can only break the rider's own limit, by the wait for one step.
-        easy = drive_s(world, r.origin, r.destination) + world.rules.step_s <= r.max_ride_s and not r.changing
-        easy &= r.due_s == math.inf
-        for first in range(0, count, 64):
-            near = near_bits(world, request, seekers, first, min(count - first, 64))
-            while near:
-                i, near = first + np.int64(trailing_zeros(near)), near & (near - np.uint64(1))
-                vehicle, v = seekers.vehicle[i], world.vehicles[seekers.vehicle[i]]
-                if v.load + r.passengers > v.seats:
-                    continue
-                unbound = v.riders == 0 and v.home < 0 and v.shift_end_s >= r.deadline_s
-                if (easy and unbound) or _can_pick_up(world, vehicle, request, scratch):
-                    reach_s = seekers.delay_s[i] + drive_s(world, v.node, r.origin)
-                    seekers.limit_s[i] = min(seekers.limit_s[i], remember(sight, vehicle, request, reach_s))
-    count_rivals(sight)
+    seekers, radius_s = sight.seekers, world.rules.perception_radius_s + EPS
+    for vehicle in range(len(world.vehicles)):
+        v, free = world.vehicles[vehicle], is_free(world, vehicle)
+        blind(sight, vehicle, free & (v.riders > 0))
+        seekers.limit_s[vehicle] = radius_s * (free & (v.load < v.seats) & (v.riders < world.rules.max_riders))
+    pending = list_pending(world, sight.queue)
+    for cell in range(sort_seekers(world, seekers) if pending else 0):
+        first, end = seekers.first[cell], seekers.first[cell + 1]
+        near = list_near(world, sight.queue, pending, cell, radius_s) if first < end else 0
+        for row in range(first, end if near else first):
+            _look_around(world, sight, row, near, scratch)
+    count_rivals(sight, pending)
 
 
 @inline_kernel
-def near_bits(world: World, request: int, seekers: Seekers, first: int, count: int) -> Any:
-    """Return a bit for each of up to 64 seekers that is near enough. This hottest loop neither branches nor stores."""
-    r, clock, bits = world.requests[request], world.clock[0], np.uint64(0)
-    left_s, pace, costs = r.deadline_s - clock.now_s + EPS, clock.pace, world.tables.cost[:, r.origin]
-    for bit in range(count):
-        i = np.uint64(first + bit)
-        reach_s = seekers.delay_s[i] + costs[seekers.node[i]] * pace
-        bits |= np.uint64((reach_s < seekers.limit_s[i]) & (reach_s < left_s)) << np.uint64(bit)
-    return bits
+def _look_around(world: World, sight: Sight, row: int, near: int, scratch: Array) -> None:
+    vehicle, node, delay_s = sight.seekers.vehicle[row], sight.seekers.node[row], sight.seekers.delay_s[row]
+    v, radius_s, seen = world.vehicles[vehicle], sight.seekers.limit_s[vehicle], NOTHING_SEEN
+    goal, latest_s = _tightest_ride(world, vehicle)
+    for i in range(near):
+        waiting = sight.queue.near[i]
+        if delay_s + waiting.floor_s > seen[2][0]:
+            break
+        reach_s, request = delay_s + drive_s(world, node, waiting.origin), waiting.request
+        if (reach_s < min(radius_s, waiting.left_s)) & is_before(reach_s, request, seen[2]):
+            r = world.requests[request]
+            if v.load + r.passengers > v.seats or (v.riders and reach_s + drive_s(world, r.origin, goal) > latest_s):
+                continue
+            if _is_easy(world, vehicle, request) or _can_pick_up(world, vehicle, request, scratch):
+                seen = ranked(seen, reach_s, request)
+    remember(sight, vehicle, seen)
 
 
-@kernel
-def _list_seekers(world: World, sight: Sight) -> int:
-    count = 0
-    for vehicle in range(len(world.vehicles)):
-        v, free = world.vehicles[vehicle], is_free(world, vehicle)
-        blind(sight, vehicle, free and v.riders > 0)
-        if free and v.load < v.seats and v.riders < world.rules.max_riders:
-            add_seeker(world, sight.seekers, count, vehicle)
-            count += 1
-    return count
+@inline_kernel
+def _tightest_ride(world: World, vehicle: int) -> tuple[int, float]:
+    """Return the destination of the rider with the least slack, and the most driving that may come before it."""
+    goal, latest_s, least_s = 0, math.inf, math.inf
+    for i in range(world.vehicles[vehicle].riders):
+        r = world.requests[world.aboard[vehicle, i]]
+        left_s = min(r.boarded_s + r.max_ride_s, r.due_s) - world.clock[0].now_s - world.rules.boarding_s + 2 * EPS
+        slack_s = left_s - drive_s(world, world.vehicles[vehicle].node, r.destination)
+        if slack_s < least_s:
+            goal, latest_s, least_s = r.destination, left_s, slack_s
+    return goal, latest_s
+
+
+@inline_kernel
+def _is_easy(world: World, vehicle: int, request: int) -> bool:
+    """An empty taxi that comes in time can only break the rider's own limit, by the wait for one step."""
+    v, r = world.vehicles[vehicle], world.requests[request]
+    unbound = (v.riders == 0) & (v.home < 0) & (v.shift_end_s >= r.deadline_s) & (r.due_s == math.inf)
+    return unbound and not r.changing and drive_s(world, r.origin, r.destination) + world.rules.step_s <= r.max_ride_s
 
 
 @inline_kernel
@@ -115,14 +117,6 @@ def blind(sight: Sight, vehicle: int, drops_off: bool) -> None:
     for slot in range(SLOTS):
         sight.request[vehicle, slot], sight.reach_s[vehicle, slot] = -1, math.inf
         sight.mask[vehicle, Action.PICKUP + slot] = 0
-
-
-@inline_kernel
-def add_seeker(world: World, seekers: Seekers, row: int, vehicle: int) -> None:
-    """Write a vehicle into a row of the seekers."""
-    seekers.vehicle[row], seekers.node[row] = vehicle, world.vehicles[vehicle].node
-    seekers.delay_s[row] = leave_s(world, vehicle) - world.clock[0].now_s
-    seekers.limit_s[row] = world.rules.perception_radius_s + EPS
 
 
 @inline_kernel
@@ -144,26 +138,34 @@ def _can_pick_up(world: World, vehicle: int, request: int, plan: Array) -> bool:
 
 
 @inline_kernel
-def remember(sight: Sight, vehicle: int, request: int, reach_s: float) -> float:
-    """Sort a request into the vehicle's slots, and return the time that the next one must beat."""
-    requests, times = sight.request[vehicle], sight.reach_s[vehicle]
-    slot = SLOTS - 1
-    while slot > 0 and times[slot - 1] > reach_s:
-        requests[slot], times[slot] = requests[slot - 1], times[slot - 1]
-        slot -= 1
-    requests[slot], times[slot] = request, reach_s
+def is_before(reach_s: float, request: int, other: tuple[float, int]) -> bool:
+    """Tell whether a request ranks before another: it is nearer, or as near and older."""
+    return (reach_s < other[0]) | ((reach_s == other[0]) & (request < other[1]))
+
+
+@inline_kernel
+def ranked(seen: Seen, reach_s: float, request: int) -> Seen:
+    """Return the slots with a request in its place, which is before the last."""
+    new = reach_s, np.int64(request)
+    first, second = is_before(reach_s, request, seen[0]), is_before(reach_s, request, seen[1])
+    return new if first else seen[0], seen[0] if first else new if second else seen[1], seen[1] if second else new
+
+
+@inline_kernel
+def remember(sight: Sight, vehicle: int, seen: Seen) -> None:
+    """Write a vehicle's slots, and allow the bids for them."""
     for slot in range(SLOTS):
-        sight.mask[vehicle, Action.PICKUP + slot] = requests[slot] >= 0
-    return times[SLOTS - 1]
+        sight.reach_s[vehicle, slot], sight.request[vehicle, slot] = seen[slot]
+        sight.mask[vehicle, Action.PICKUP + slot] = seen[slot][1] >= 0
 
 
 @kernel
-def count_rivals(sight: Sight) -> None:
-    """Fill in the rivalry for each perceived request."""
+def count_rivals(sight: Sight, pending: int) -> None:
+    """Fill in the rivalry for each of the `pending` requests of the queue."""
     rivalry = sight.rivalry
-    for request in sight.request.flat:
-        if request >= 0:
-            rivalry[request].first_s, rivalry[request].second_s, rivalry[request].count = math.inf, math.inf, 0
+    for i in range(pending):
+        entry = rivalry[sight.queue.pending[i].request]
+        entry.first_s, entry.second_s, entry.count = math.inf, math.inf, 0
     for vehicle in range(len(sight.request)):
         for slot in range(SLOTS):
             if sight.request[vehicle, slot] >= 0:

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.jit import inline_kernel, kernel, trailing_zeros
+from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.envs.engine.costs import DEFAULT_WEIGHTS, plan_cost
-from ridezoo.envs.engine.insertion import BASE, TRIAL, Place, cheapest_place, cost_floor, load_pair, splice
+from ridezoo.envs.engine.insertion import BASE, TRIAL, Place, cheapest_place, load_pair, splice
+from ridezoo.envs.engine.nearby import list_near, list_pending, sort_seekers
+from ridezoo.envs.engine.openings import UNBOUNDED, UNLISTED, confirm, estimate, list_openings
 from ridezoo.envs.engine.outlook import remaining_stops
-from ridezoo.envs.engine.perception import SLOTS, Sight, add_seeker, blind, count_rivals, near_bits, remember
+from ridezoo.envs.engine.perception import NOTHING_SEEN, SLOTS, Sight, blind, count_rivals, is_before, ranked, remember
 from ridezoo.envs.engine.plans import append_dropoffs, boarded_s, set_pickup, time_plan
-from ridezoo.envs.engine.state import EPS, Kind, Status, World, drive_s, record
+from ridezoo.envs.engine.state import EPS, Kind, World, drive_s, record
 
 QUOTE = record(
     cost="f8",  # the rise in the plan's cost at `DEFAULT_WEIGHTS`; infinite in an empty slot
@@ -28,42 +30,63 @@ QUOTE = record(
 
 
 @kernel
-def perceive_ahead(world: World, sight: Sight, quotes: Array, work: Array) -> None:
+def perceive_ahead(world: World, sight: Sight, quotes: Array, work: Array, openings: Array) -> None:
     """Fill `sight` with the nearest requests that fit into each vehicle's plan, and `quotes` with their prices."""
-    clock, rules, seekers, count = world.clock[0], world.rules, sight.seekers, 0
+    seekers, radius_s = sight.seekers, world.rules.perception_radius_s + EPS + world.rules.lookahead_s
     for vehicle in range(len(world.vehicles)):
         blind(sight, vehicle, world.vehicles[vehicle].stops > 0)
-        if world.vehicles[vehicle].ready_s < math.inf:
-            add_seeker(world, seekers, count, vehicle)
-            seekers.limit_s[count] += rules.lookahead_s
-            count += 1
-    for request in range(clock.oldest, clock.known):
-        r = world.requests[request]
-        if r.status != Status.PENDING:
-            continue
-        # A booking is seen from farther away, by as much as is left until its time.
-        radius_s = rules.perception_radius_s + max(r.ready_s - clock.now_s, 0.0) + EPS
-        for first in range(0, count, 64):
-            near = near_bits(world, request, seekers, first, min(count - first, 64))
-            while near:
-                i, near = first + np.int64(trailing_zeros(near)), near & (near - np.uint64(1))
-                vehicle = seekers.vehicle[i]
-                reach_s = seekers.delay_s[i] + drive_s(world, seekers.node[i], r.origin)
-                if (rules.lookahead_s == 0 or reach_s <= radius_s) and _fits(world, vehicle, request, work):
-                    seekers.limit_s[i] = min(seekers.limit_s[i], remember(sight, vehicle, request, reach_s))
-    for vehicle in range(len(world.vehicles)):
+        seekers.limit_s[vehicle] = radius_s * (world.vehicles[vehicle].ready_s < math.inf)
         for slot in range(SLOTS):
             _clear(quotes[vehicle, slot])
-            if sight.request[vehicle, slot] >= 0:
-                quote_insertion(world, vehicle, sight.request[vehicle, slot], work, quotes[vehicle, slot])
-    count_rivals(sight)
+    pending = list_pending(world, sight.queue)
+    for cell in range(sort_seekers(world, seekers) if pending else 0):
+        first, end = seekers.first[cell], seekers.first[cell + 1]
+        near = list_near(world, sight.queue, pending, cell, radius_s) if first < end else 0
+        for row in range(first, end if near else first):
+            # Nearly all that the bounds let through fit. Where one does not, look again, and check each.
+            if not _look_around(world, sight, row, near, False, quotes, work, openings):
+                _look_around(world, sight, row, near, True, quotes, work, openings)
+    count_rivals(sight, pending)
 
 
-@inline_kernel
-def _fits(world: World, vehicle: int, request: int, work: Array) -> bool:
-    if cost_floor(world, vehicle, request, DEFAULT_WEIGHTS) == math.inf:
-        return False
-    return cheapest_place(world, vehicle, request, DEFAULT_WEIGHTS, work).cost < math.inf
+@kernel
+def _look_around(
+    world: World, sight: Sight, row: int, near: int, careful: bool, quotes: Array, work: Array, openings: Array
+) -> bool:
+    """Fill a seeker's slots and quotes, and tell whether all its requests fit."""
+    vehicle, node, delay_s = sight.seekers.vehicle[row], sight.seekers.node[row], sight.seekers.delay_s[row]
+    radius_s, seen, count, rules = sight.seekers.limit_s[vehicle], NOTHING_SEEN, UNLISTED, world.rules
+    for i in range(near):
+        waiting = sight.queue.near[i]
+        if delay_s + waiting.floor_s > seen[2][0]:
+            break
+        reach_s, request = delay_s + drive_s(world, node, waiting.origin), waiting.request
+        if (reach_s < min(radius_s, waiting.left_s)) & is_before(reach_s, request, seen[2]):
+            # A booking is seen from farther away, by as much as is left until its time.
+            notice_s = max(world.requests[request].ready_s - world.clock[0].now_s, 0.0)
+            if rules.lookahead_s and reach_s > rules.perception_radius_s + notice_s + EPS:
+                continue
+            if count == UNLISTED:
+                count = list_openings(world, vehicle, work[BASE], openings)
+            guess = estimate(world, request, openings, count, DEFAULT_WEIGHTS, math.inf)
+            if guess.place.cost < math.inf and (
+                not (careful or count == UNBOUNDED)
+                or confirm(world, vehicle, request, guess, DEFAULT_WEIGHTS, work).cost < math.inf
+            ):
+                seen = ranked(seen, reach_s, request)
+    remember(sight, vehicle, seen)
+    for slot in range(SLOTS):
+        request, quote = seen[slot][1], quotes[vehicle, slot]
+        if request < 0:
+            _clear(quote)
+            continue
+        guess = estimate(world, request, openings, count, DEFAULT_WEIGHTS, math.inf)
+        place = confirm(world, vehicle, request, guess, DEFAULT_WEIGHTS, work)
+        if place.cost == math.inf:
+            return False
+        quote.pickup, quote.dropoff = place.pickup, place.dropoff + 1
+        _compare(world, vehicle, work, world.vehicles[vehicle].stops, quote)
+    return True
 
 
 @kernel

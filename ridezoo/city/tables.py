@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.cache import cached_files
+from ridezoo.base.cache import cached, cached_files
 from ridezoo.base.errors import InputError
 from ridezoo.base.jit import kernel
 from ridezoo.base.limits import NODES
+from ridezoo.city.cells import cells_of, least_costs
 from ridezoo.city.streets import Streets
 
 LEAST_COST = 1e-3
@@ -22,11 +23,15 @@ PERIODS_IN_MEMORY = 5
 
 
 class Tables(NamedTuple):
-    """Each is indexed `[from, to]` and stored by columns, so that all ways to one node lie together in memory."""
+    """The first three are indexed `[from, to]` and stored by columns, so that all ways to one node lie together."""
 
     cost: Array
     length_m: Array
     next_node: Array
+    cell: Array = np.empty(0, np.uint16)
+    """The cell of each node. Perception and the search for a vehicle need this and `floor`."""
+    floor: Array = np.empty((0, 0), np.float32)
+    """The least cost from any node of a cell, indexed `[to, cell]`."""
 
 
 @functools.lru_cache(maxsize=4)
@@ -44,10 +49,14 @@ def period_tables(streets: Streets, edge_s: bytes) -> Tables:
 
 
 def _cached_tables(streets: Streets, weight: str) -> Tables:
-    tables = cached_files(
-        "route tables", (streets.edges.tobytes(), weight), Tables._fields, functools.partial(_solve, streets, weight)
-    )
-    return Tables(*(table.T for table in tables))
+    key, solve = (streets.edges.tobytes(), weight), functools.partial(_solve, streets, weight)
+    cost, length_m, next_node = (table.T for table in cached_files("route tables", key, Tables._fields[:3], solve))
+
+    def index() -> tuple[Array, Array]:
+        cell = cells_of(streets.xy)
+        return cell, least_costs(cost, cell)
+
+    return Tables(cost, length_m, next_node, *cached("cells", key, Tables._fields[3:], index))
 
 
 def _solve(streets: Streets, weight: str, paths: list[Path]) -> None:

@@ -1,0 +1,154 @@
+"""A plan's gaps with their slack, from which each place for a new rider is bounded in constant time.
+
+The bounds only spare work: what is taken in the end has passed the plan check, and is what the plain search of
+`insertion.py` finds.
+"""
+
+import math
+from typing import NamedTuple
+
+from ridezoo.base.arrays import Array
+from ridezoo.base.jit import inline_kernel, kernel
+from ridezoo.envs.engine.costs import Weights, plan_cost
+from ridezoo.envs.engine.insertion import BASE, PAIR, ROUNDING, TRIAL, Place, place_pair, splice
+from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup, time_plan, time_stop
+from ridezoo.envs.engine.state import EPS, Kind, World, drive_s, leave_s, record
+
+CLOSED, UNBOUNDED, UNLISTED = 0, -1, -2
+"""In place of a number of openings: the plan takes nobody; a wait or a way home can absorb detours; not known yet."""
+OPENING = record(
+    leave_s="f8",  # from `node`
+    leg_s="f8",  # from there to `onward`, the next stop
+    slack_s="f8",  # the longest detour that breaks no limit
+    through_s="f8",  # the same, for the limits that a detour in any earlier gap counts against too
+    node="u2",
+    onward="u2",
+    seats="i2",  # that are free; none where sharing is off and a rider is aboard
+    riders="i2",
+    pickups="i2",  # that are still to come
+)
+
+
+class Estimate(NamedTuple):
+    """The place that seems cheapest, with a cost that it is not below."""
+
+    place: Place
+    second: float
+    """A cost that no other place is below."""
+
+
+@kernel
+def list_openings(world: World, vehicle: int, base: Array, openings: Array) -> int:
+    """Time a vehicle's plan in `base`, and describe the gaps before its stops and after them. Return how many."""
+    v = world.vehicles[vehicle]
+    if v.stops + 2 > len(base):
+        return CLOSED
+    node, left_s, load, riders, bounded = v.node, leave_s(world, vehicle), v.load, v.riders, v.home < 0
+    for i in range(v.stops + 1):
+        gap = openings[i]
+        gap.node, gap.leave_s, gap.riders, gap.pickups = node, left_s, riders, 0
+        gap.seats = v.seats - load if riders < world.rules.max_riders else 0
+        gap.slack_s = gap.through_s = math.inf
+        if i < v.stops:
+            base[i] = world.plans[vehicle, i]
+            if time_stop(world, vehicle, base, i, False) != Rule.NONE:
+                return CLOSED
+            stop = base[i]
+            gap.onward, gap.leg_s = stop.node, stop.arrive_s - left_s
+            node, left_s, load, riders = stop.node, stop.depart_s, stop.load, stop.riders
+            bounded &= stop.earliest_s <= stop.arrive_s and not stop.transfer
+            _limit_detours(world, vehicle, base, i, openings)
+    return CLOSED if riders else v.stops + 1 if bounded else UNBOUNDED
+
+
+@inline_kernel
+def _limit_detours(world: World, vehicle: int, plan: Array, last: int, openings: Array) -> None:
+    """Cut the slack of the gaps before a stop to what its limits leave."""
+    stop, r, boards = plan[last], world.requests[plan[last].request], -1
+    fixed_s, ride_s = min(stop.latest_s, world.vehicles[vehicle].shift_end_s) - stop.arrive_s, math.inf
+    if stop.kind == Kind.DROPOFF:
+        for i in range(last):
+            boards = i if plan[i].request == stop.request else boards
+        ride_s = (r.boarded_s if boards < 0 else plan[boards].depart_s) + r.max_ride_s - stop.arrive_s
+        fixed_s = min(r.due_s - stop.arrive_s, ride_s if boards < 0 else math.inf)
+    for i in range(last + 1):
+        gap = openings[i]
+        gap.through_s = min(gap.through_s, fixed_s)
+        gap.slack_s = min(gap.slack_s, fixed_s, ride_s if i > boards else math.inf)
+        gap.pickups += stop.kind == Kind.PICKUP
+
+
+@inline_kernel
+def estimate(world: World, request: int, openings: Array, count: int, weights: Weights, ceiling: float) -> Estimate:
+    """Bound the cost of each place among `count` openings. Those that are dearer than `ceiling` may be passed over."""
+    if count == UNBOUNDED or (count and weights.distance):
+        return Estimate(Place(-math.inf, 0, 0), -math.inf)
+    r, boarding_s, last = world.requests[request], world.rules.boarding_s, count - 1
+    best, second, margin = Place(math.inf, 0, 0), math.inf, ROUNDING * (weights.drive + weights.wait + weights.ride)
+    # The speed may have changed since the request's direct time was worked out.
+    rest = weights.ride * (drive_s(world, r.origin, r.destination) - r.direct_s) - count * margin
+    for i in range(count):
+        gap = openings[i]
+        if gap.leave_s > r.deadline_s + EPS:
+            break
+        approach_s = drive_s(world, gap.node, r.origin)
+        begin_s = max(gap.leave_s + approach_s, r.ready_s)
+        if begin_s > r.deadline_s + EPS:
+            break
+        if gap.seats < r.passengers:
+            continue
+        # The drop-off follows from `node`. `push_s` and `cost` are what the pick-up's own detour adds after that.
+        aboard_s, cost = begin_s + boarding_s, weights.wait * (begin_s - r.ready_s) - margin
+        node, left_s, push_s, lead_s = r.origin, aboard_s, 0.0, approach_s
+        if i < last:
+            onward_s = drive_s(world, r.origin, gap.onward)
+            delay_s, detour_s = aboard_s + onward_s - gap.leave_s - gap.leg_s, approach_s + onward_s - gap.leg_s
+            toll = weights.drive * detour_s + delay_s * (weights.wait * gap.pickups + weights.ride * gap.riders)
+            if delay_s > gap.slack_s + ROUNDING or cost + toll + rest > ceiling:
+                continue
+        for j in range(i, count):
+            gap = openings[j]
+            if j > i:
+                if gap.seats < r.passengers:
+                    break
+                if j == i + 1:
+                    push_s, cost, lead_s = delay_s, cost + toll, 0.0
+                node, left_s = gap.node, gap.leave_s + push_s
+            ride_s = drive_s(world, node, r.destination)
+            arrive_s = left_s + ride_s
+            over_s = max(arrive_s - aboard_s - r.max_ride_s, arrive_s - r.due_s)
+            if over_s > ROUNDING:
+                break
+            total = cost + weights.drive * (lead_s + ride_s) + weights.ride * (arrive_s - aboard_s - r.direct_s)
+            if j < last:
+                onward_s = drive_s(world, r.destination, gap.onward)
+                late_s = arrive_s + boarding_s + onward_s - gap.leave_s - gap.leg_s
+                total += weights.drive * (onward_s - gap.leg_s)
+                total += (late_s - push_s) * (weights.wait * gap.pickups + weights.ride * gap.riders)
+                if late_s > gap.through_s + ROUNDING or late_s - push_s > gap.slack_s + ROUNDING:
+                    total = math.inf
+            # So near its limit, only the plan check can tell whether the search goes on.
+            second = -math.inf if over_s > -ROUNDING else min(second, max(total, best.cost))
+            if total < best.cost:
+                best = Place(total, i, j)
+    return Estimate(best, second)
+
+
+@kernel
+def confirm(world: World, vehicle: int, request: int, guess: Estimate, weights: Weights, work: Array) -> Place:
+    """Return the cheapest place in the timed plan of `work[BASE]`, and leave the new plan in `work[TRIAL]`, timed."""
+    count, place, trial = world.vehicles[vehicle].stops, guess.place, work[TRIAL]
+    set_pickup(world, work[PAIR, 0], request)
+    set_dropoff(world, work[PAIR, 1], request)
+    if guess.second > -math.inf:
+        splice(count, place, work, trial)
+        if time_plan(world, vehicle, trial, count + 2, False) == Rule.NONE:
+            before = plan_cost(world, vehicle, work[BASE], count, weights)
+            cost = plan_cost(world, vehicle, trial, count + 2, weights) - before
+            if cost < guess.second:
+                return Place(cost, place.pickup, place.dropoff)
+    place = place_pair(world, vehicle, count, weights, math.inf, work)
+    if place.cost < math.inf:
+        splice(count, place, work, trial)
+        time_plan(world, vehicle, trial, count + 2, False)
+    return place
