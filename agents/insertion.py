@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ridezoo.agents.search.fleet_wide import insert_cheapest
+from ridezoo.agents.search.fleet_wide import Gaps, insert_cheapest
 from ridezoo.agents.search.weights import Weighted
 from ridezoo.base.settings import configurable
-from ridezoo.envs.engine.insertion import WORK_ROWS
 from ridezoo.envs.views.planner import Planner
 
 
@@ -15,4 +14,4 @@ class Insertion(Weighted):
 
     def dispatch(self, planner: Planner, rng: np.random.Generator) -> None:
         if len(pending := planner.pending):
-            insert_cheapest(planner.world, pending, self.weights, planner.blank_plans(WORK_ROWS))
+            insert_cheapest(planner.world, pending, self.weights, planner.work_space(Gaps.blank))

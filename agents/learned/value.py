@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
+from ridezoo.base.jit import kernel
 from ridezoo.envs.observations.plans import CITY, PLAN
 from ridezoo.envs.observations.records import as_numbers, features, names_of
 from ridezoo.envs.views.bid_rewards import BidRewards
@@ -20,6 +21,8 @@ from ridezoo.envs.views.bid_rewards import BidRewards
 STATE = features(("plan", PLAN), ("city", CITY))
 """The network's inputs."""
 INPUTS = len(names_of(STATE))
+BATCH = 512
+"""So many rows go through the network at a time, which keeps its layers in the processor's cache."""
 
 
 class PlanValue(NamedTuple):
@@ -30,12 +33,24 @@ class PlanValue(NamedTuple):
 
     def __call__(self, states: Array) -> Array:
         """Return the value of each `STATE` record."""
-        values = as_numbers(states.reshape(-1))
+        inputs = as_numbers(states.reshape(-1))
+        parts = [self._forward(inputs[first : first + BATCH]) for first in range(0, max(len(inputs), 1), BATCH)]
+        return np.concatenate(parts).reshape(states.shape)
+
+    def _forward(self, values: Array) -> Array:
         for weight, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
             values = values @ weight.T
-            values += bias
-            np.maximum(values, 0, out=values)
-        return (values @ self.weights[-1][0] + self.biases[-1][0]).reshape(states.shape)
+            _add_and_rectify(values, bias)
+        return values @ self.weights[-1][0] + self.biases[-1][0]
+
+
+@kernel
+def _add_and_rectify(values: Array, bias: Array) -> None:
+    for i in range(len(values)):
+        row = values[i]
+        for j in range(len(bias)):
+            total = row[j] + bias[j]
+            row[j] = np.float32(0) if total < 0 else total
 
 
 def worth_of(rides: Array, rewards: BidRewards) -> Array:

@@ -8,18 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridezoo.agents.learned.value import STATE, PlanValue, worth_of
+from ridezoo.agents.learned.value import INPUTS, STATE, PlanValue, worth_of
 from ridezoo.agents.ppo.actor import Actor
 from ridezoo.base.arrays import Array
+from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.envs.engine.perception import SLOTS, Action
+from ridezoo.envs.observations.plans import PLAN
+from ridezoo.envs.observations.records import names_of
 from ridezoo.envs.observations.rich_ahead import ROW, RichAheadObservation
 from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.bids import Bids
 from ridezoo.envs.views.fleet import Fleet
 
 _NAMES = RichAheadObservation.features
-_OWN_PLAN, _CITY = ([i for i, name in enumerate(_NAMES) if name.startswith(part)] for part in ("plan_", "city_"))
-_PLANS = np.array([[i for i, name in enumerate(_NAMES) if name.startswith(f"request{s}_plan_")] for s in range(SLOTS)])
+_OWN_PLAN, _CITY, *_AFTER = (
+    next(i for i, name in enumerate(_NAMES) if name.startswith(part))
+    for part in ("plan_", "city_", *(f"request{slot}_plan_" for slot in range(SLOTS)))
+)
+_PLANS, _PLAN_SIZE = tuple(_AFTER), len(names_of(PLAN))
 _SEEN = [i for i, name in enumerate(_NAMES) if "plan_" not in name or name in ("plan_finish_time", "plan_stops")]
 GUIDED_INPUTS = SLOTS + len(_SEEN)
 """The gains come first."""
@@ -45,14 +51,43 @@ def appraise(fleet: Fleet, value: PlanValue, rewards: BidRewards) -> Options:
     """Return the options of the vehicles that perceive a request."""
     vehicles = fleet.choosing
     seen, masks = fleet.observe("rich", vehicles), fleet.action_mask[vehicles]
-    row, slot = masks[:, Action.PICKUP.value :].nonzero()
-    now = seen[:, _OWN_PLAN + _CITY]
-    after = now[row]
-    after[:, : len(_OWN_PLAN)] = seen[row[:, None], _PLANS[slot]]
-    values = value(np.ascontiguousarray(np.concatenate([now, after])).view(STATE)[:, 0])
+    states, index = np.empty(((SLOTS + 1) * len(seen), INPUTS), np.float32), np.empty((len(fleet), 2), np.int64)
+    count = _list_states(seen, masks, vehicles, fleet.twins, states, index)
+    values = value(states[:count].view(STATE)[:, 0])
     worth, gains = worth_of(seen.view(ROW)[:, 0]["request"]["ride"], rewards), np.zeros((len(seen), SLOTS), np.float32)
-    gains[row, slot] = worth[row, slot] + values[len(now) :] - values[row]
-    return Options(vehicles, worth, gains, np.concatenate([gains, seen[:, _SEEN]], axis=1), masks)
+    row, slot = masks[:, Action.PICKUP.value :].nonzero()
+    now, after = index[vehicles[row]].T
+    gains[row, slot] = worth[row, slot] + values[after + slot] - values[now]
+    return Options(vehicles, worth, gains, np.concatenate([gains, seen.take(_SEEN, axis=1)], axis=1), masks)
+
+
+@kernel
+def _list_states(seen: Array, masks: Array, vehicles: Array, twins: Array, states: Array, index: Array) -> int:
+    """List the plans now, then those after each request, leaving out twins'. `index` gets each vehicle's first rows."""
+    now, after = 0, 0
+    for vehicle in vehicles:
+        after += twins[vehicle] == vehicle
+    for row in range(len(vehicles)):
+        vehicle = vehicles[row]
+        if twins[vehicle] != vehicle:
+            index[vehicle, 0], index[vehicle, 1] = index[twins[vehicle], 0], index[twins[vehicle], 1]
+            continue
+        index[vehicle, 0], index[vehicle, 1] = now, after
+        _copy_state(seen[row], _OWN_PLAN, states[now])
+        now += 1
+        for slot in range(SLOTS):
+            if masks[row, Action.PICKUP + slot]:
+                _copy_state(seen[row], _PLANS[slot], states[after])
+                after += 1
+    return after
+
+
+@inline_kernel
+def _copy_state(seen: Array, plan: int, state: Array) -> None:
+    for i in range(_PLAN_SIZE):
+        state[i] = seen[np.uint32(plan) + np.uint32(i)]
+    for i in range(INPUTS - _PLAN_SIZE):
+        state[_PLAN_SIZE + i] = seen[_CITY + i]
 
 
 def best_gains(options: Options) -> Array:

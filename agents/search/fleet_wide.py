@@ -1,57 +1,146 @@
-"""The cheapest place for a request in the whole fleet, found without trying most vehicles."""
+"""The cheapest place for a request in the whole fleet, found without trying most vehicles.
+
+The gaps of all plans are sorted by the cell in which they begin. A request sifts those of the cells near enough, by
+whether its pick-up fits their slack and could beat the best so far. Only the vehicles that are left are searched.
+"""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.jit import inline_kernel, kernel
+from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.costs import Weights
-from ridezoo.envs.engine.insertion import BASE, cheapest_place, insert
-from ridezoo.envs.engine.nearby import Seekers, floor_s, sort_seekers
-from ridezoo.envs.engine.openings import OPENING, UNLISTED, estimate, list_openings
-from ridezoo.envs.engine.state import EPS, World, drive_s
+from ridezoo.envs.engine.insertion import BASE, ROUNDING, WORK_ROWS, cheapest_place, insert
+from ridezoo.envs.engine.nearby import floor_s
+from ridezoo.envs.engine.openings import OPENING, UNBOUNDED, estimate, least_ride_cost, list_openings, rounding_cost
+from ridezoo.envs.engine.state import STOP, World, drive_s, record
+
+GAP = record(
+    leave_s="f8",
+    leg_s="f4",  # infinite where a detour has no bound
+    longest_s="f4",  # the most that the leg may take with a pick-up on the way
+    vehicle="i4",
+    node="u2",
+    onward="u2",
+    last="?",  # it follows the last stop, so `onward` is the new rider's destination
+)
+_PLAN = record(first="i4", count="i4", searched_for="i4")
 
 
-def insert_cheapest(world: World, requests: Array, weights: Weights, work: Array) -> None:
-    """Put each request in turn at its cheapest place in any plan, if it has one. Ties go to the first vehicle."""
-    size = len(world.vehicles)
-    openings, counts = np.empty((size, work.shape[1]), OPENING), np.full(size, UNLISTED)
-    _insert_each(world, requests, weights, work, Seekers.blank(size), (openings, counts, np.empty(size + 1, np.int64)))
+@by_reference
+class Gaps(NamedTuple):
+    """Work space for one fleet."""
+
+    plans: Array
+    """For each vehicle, its part of `openings`."""
+    openings: Array
+    unsorted: Array
+    rows: Array
+    """`GAP` records by cell. Those of plans that changed since are one more cell, which is near to everywhere."""
+    first: Array
+    """Cell `c` has the rows from `first[c]` to `first[c + 1]`."""
+    sifted: Array
+    work: Array
+
+    @classmethod
+    def blank(cls, world: World) -> "Gaps":
+        """Return room for any plans of this world. Only the part that is used takes memory."""
+        (size, length), cells = world.plans.shape, world.tables.cells.floor.shape[1]
+        room, work = (size + 1) * (length + 1), np.zeros((WORK_ROWS, length), STOP)
+        lists = np.zeros(room, OPENING), np.zeros(room, GAP), np.zeros(room, GAP)
+        return cls(np.zeros(size, _PLAN), *lists, np.zeros(cells + 3, np.int64), np.zeros(room, np.int32), work)
 
 
 @kernel
-def _insert_each(
-    world: World, requests: Array, weights: Weights, work: Array, seekers: Seekers, space: tuple[Array, Array, Array]
-) -> None:
-    openings, counts, near = space
-    for vehicle in range(len(counts)):
-        seekers.limit_s[vehicle] = world.vehicles[vehicle].ready_s < math.inf
-    sort_seekers(world, seekers)
+def insert_cheapest(world: World, requests: Array, weights: Weights, gaps: Gaps) -> None:
+    """Put each request in turn at its cheapest place in any plan, if it has one. Ties go to the first vehicle."""
+    cells, used, latest_s = world.tables.cells.floor.shape[1], len(gaps.openings), 0.0
     for request in requests:
-        least, chosen = math.inf, -1
-        for i in range(_list_in_reach(world, request, seekers, near)):
-            vehicle = near[i]
-            if counts[vehicle] == UNLISTED:
-                counts[vehicle] = list_openings(world, vehicle, work[BASE], openings[vehicle])
-            floor = estimate(world, request, openings[vehicle], counts[vehicle], weights, least).place.cost
-            if floor <= least and floor < math.inf:
-                cost = cheapest_place(world, vehicle, request, weights, work).cost
-                if cost < least or (cost == least and vehicle < chosen):
-                    least, chosen = cost, vehicle
-        if chosen >= 0:
-            insert(world, chosen, request, weights, work)
-            counts[chosen] = UNLISTED
+        latest_s = max(latest_s, world.requests[request].deadline_s + ROUNDING)
+    for request in requests:
+        if used + world.plans.shape[1] >= len(gaps.openings):
+            used = _sort_gaps(world, weights, latest_s, gaps)
+        vehicle = _cheapest_vehicle(world, request, weights, gaps)
+        if vehicle >= 0:
+            insert(world, vehicle, request, weights, gaps.work)
+            free_rows = gaps.rows[gaps.first[cells + 1] :]
+            gaps.first[cells + 1] += _list_gaps(world, vehicle, weights, latest_s, gaps, used, free_rows)
+            used += world.vehicles[vehicle].stops + 1
+
+
+@kernel
+def _sort_gaps(world: World, weights: Weights, latest_s: float, gaps: Gaps) -> int:
+    """List the whole fleet's gaps, and return how many openings that takes."""
+    cell, first, cells, used, count = world.tables.cells.cell, gaps.first, world.tables.cells.floor.shape[1], 0, 0
+    for vehicle in range(len(world.vehicles)):
+        count += _list_gaps(world, vehicle, weights, latest_s, gaps, used, gaps.unsorted[count:])
+        used += world.vehicles[vehicle].stops + 1
+    for i in range(len(first)):
+        first[i] = 0
+    for row in range(count):
+        first[cell[gaps.unsorted[row].node] + 2] += 1
+    for i in range(cells):
+        first[i + 2] += first[i + 1]
+    for row in range(count):
+        slot = cell[gaps.unsorted[row].node] + 1
+        gaps.rows[first[slot]] = gaps.unsorted[row]
+        first[slot] += 1
+    return used
 
 
 @inline_kernel
-def _list_in_reach(world: World, request: int, seekers: Seekers, near: Array) -> int:
-    """List the vehicles that could come in time. The inner loop has no branch, so its look-ups overlap."""
-    r, count = world.requests[request], 0
-    origin, left_s = r.origin, r.deadline_s - world.clock[0].now_s + 2 * EPS
-    for cell in range(world.tables.floor.shape[1]):
-        if floor_s(world, cell, origin) <= left_s:
-            for row in range(np.uint32(seekers.first[cell]), np.uint32(seekers.first[cell + 1])):
-                near[np.uint32(count)] = seekers.vehicle[row]
-                count += seekers.delay_s[row] + drive_s(world, seekers.node[row], origin) <= left_s
+def _list_gaps(world: World, vehicle: int, weights: Weights, latest_s: float, gaps: Gaps, used: int, out: Array) -> int:
+    """List a vehicle's openings from row `used` on. Write those that could take a pick-up to `out`, and count them."""
+    plan, openings, rules, count = gaps.plans[vehicle], gaps.openings[used:], world.rules, 0
+    plan.first, plan.searched_for = used, -1
+    plan.count = list_openings(world, vehicle, gaps.work[BASE], openings)
+    unbounded = plan.count == UNBOUNDED or weights.distance != 0
+    for i in range(abs(plan.count)):
+        opening, row = openings[i], out[count]
+        row.vehicle, row.node, row.leave_s, row.last = vehicle, opening.node, opening.leave_s, i == abs(plan.count) - 1
+        row.onward, row.leg_s = opening.onward, math.inf if unbounded else opening.leg_s
+        row.longest_s = math.inf if row.last else opening.leg_s + opening.slack_s - rules.boarding_s + 2 * ROUNDING
+        count += (opening.leave_s <= latest_s) & (unbounded | (opening.seats > 0))
+    return count
+
+
+@inline_kernel
+def _cheapest_vehicle(world: World, request: int, weights: Weights, gaps: Gaps) -> int:
+    r, cells, least, chosen = world.requests[request], world.tables.cells.floor.shape[1], math.inf, -1
+    left_s, own = r.deadline_s - world.clock[0].now_s + ROUNDING, np.int64(world.tables.cells.cell[r.origin])
+    for turn in range(cells + 1):
+        cell = own ^ turn if turn < cells else cells  # by their numbering, this goes roughly outwards
+        if turn < cells and floor_s(world, cell, r.origin) > left_s:
+            continue
+        rows = gaps.rows[gaps.first[cell] : gaps.first[cell + 1]]
+        for i in range(_sift(world, r, weights, least, rows, gaps.sifted)):
+            vehicle = gaps.sifted[i]
+            plan = gaps.plans[vehicle]
+            if plan.searched_for != request:
+                plan.searched_for = request
+                floor = estimate(world, request, gaps.openings[plan.first :], plan.count, weights, least).place.cost
+                if floor <= least and floor < math.inf:
+                    cost = cheapest_place(world, vehicle, request, weights, gaps.work).cost
+                    if cost < least or (cost == least and vehicle < chosen):
+                        least, chosen = cost, vehicle
+    return chosen
+
+
+@inline_kernel
+def _sift(world: World, r: Any, weights: Weights, least: float, rows: Array, sifted: Array) -> int:
+    """List the vehicles of the gaps that might take a pick-up for `least` or less. The loop has no branch."""
+    cells, ready_s, latest_s, count = world.tables.cells, r.ready_s, r.deadline_s + ROUNDING, 0
+    inward, outward = cells.inward[cells.block[r.origin]], cells.outward[cells.block[r.origin]]
+    unit_s, direct_s = cells.unit[0] * world.clock[0].pace, drive_s(world, r.origin, r.destination)
+    least -= least_ride_cost(world, r, weights) - world.plans.shape[1] * rounding_cost(weights)
+    for i in range(len(rows)):
+        row = rows[i]
+        approach_s = inward[row.node] * unit_s
+        via_s = approach_s + (direct_s if row.last else outward[row.onward] * unit_s)
+        arrive_s = row.leave_s + approach_s
+        dearer = weights.wait * (arrive_s - ready_s) + weights.drive * (via_s - row.leg_s) > least
+        sifted[np.uint32(count)] = row.vehicle
+        count += (arrive_s <= latest_s) & (via_s <= row.longest_s) & (not dearer)
     return count

@@ -5,12 +5,13 @@ The bounds only spare work: what is taken in the end has passed the plan check, 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.envs.engine.costs import Weights, plan_cost
 from ridezoo.envs.engine.insertion import BASE, PAIR, ROUNDING, TRIAL, Place, place_pair, splice
+from ridezoo.envs.engine.nearby import Queue, mark_on_the_way, take_marked
 from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup, time_plan, time_stop
 from ridezoo.envs.engine.state import EPS, Kind, World, drive_s, leave_s, record
 
@@ -48,7 +49,7 @@ def list_openings(world: World, vehicle: int, base: Array, openings: Array) -> i
         gap = openings[i]
         gap.node, gap.leave_s, gap.riders, gap.pickups = node, left_s, riders, 0
         gap.seats = v.seats - load if riders < world.rules.max_riders else 0
-        gap.slack_s = gap.through_s = math.inf
+        gap.onward, gap.leg_s, gap.slack_s, gap.through_s = node, 0.0, math.inf, math.inf
         if i < v.stops:
             base[i] = world.plans[vehicle, i]
             if time_stop(world, vehicle, base, i, False) != Rule.NONE:
@@ -79,14 +80,36 @@ def _limit_detours(world: World, vehicle: int, plan: Array, last: int, openings:
 
 
 @inline_kernel
+def sift_requests(world: World, queue: Queue, near: int, openings: Array, count: int) -> int:
+    """List the rows of `queue.near` whose pick-up might fit any of `count` openings, and return how many there are."""
+    for i in range(count):
+        gap, delay_s = openings[i], openings[i].leave_s - world.clock[0].now_s - ROUNDING
+        if gap.seats > 0 and delay_s <= queue.most_left_s[0]:
+            latest_s = delay_s + gap.leg_s + gap.slack_s - world.rules.boarding_s + 2 * ROUNDING
+            mark_on_the_way(world, queue, near, (gap.node, gap.onward), (delay_s, latest_s))
+    return take_marked(queue, near)
+
+
+@inline_kernel
+def least_ride_cost(world: World, r: Any, weights: Weights) -> float:
+    """Return the cost of a request's direct ride. It is below 0 if the streets are faster than when it was made."""
+    return weights.ride * (drive_s(world, r.origin, r.destination) - r.direct_s)
+
+
+@inline_kernel
+def rounding_cost(weights: Weights) -> float:
+    """Return what the tables' rounding can take off the cost of one stop."""
+    return ROUNDING * (weights.drive + weights.wait + weights.ride)
+
+
+@inline_kernel
 def estimate(world: World, request: int, openings: Array, count: int, weights: Weights, ceiling: float) -> Estimate:
     """Bound the cost of each place among `count` openings. Those that are dearer than `ceiling` may be passed over."""
     if count == UNBOUNDED or (count and weights.distance):
         return Estimate(Place(-math.inf, 0, 0), -math.inf)
     r, boarding_s, last = world.requests[request], world.rules.boarding_s, count - 1
-    best, second, margin = Place(math.inf, 0, 0), math.inf, ROUNDING * (weights.drive + weights.wait + weights.ride)
-    # The speed may have changed since the request's direct time was worked out.
-    rest = weights.ride * (drive_s(world, r.origin, r.destination) - r.direct_s) - count * margin
+    best, second, margin = Place(math.inf, 0, 0), math.inf, rounding_cost(weights)
+    rest = least_ride_cost(world, r, weights) - count * margin
     for i in range(count):
         gap = openings[i]
         if gap.leave_s > r.deadline_s + EPS:

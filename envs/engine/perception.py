@@ -8,7 +8,15 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
-from ridezoo.envs.engine.nearby import Queue, Seekers, list_near, list_pending, sort_seekers
+from ridezoo.envs.engine.nearby import (
+    Queue,
+    Seekers,
+    list_near,
+    list_pending,
+    mark_on_the_way,
+    sort_seekers,
+    take_marked,
+)
 from ridezoo.envs.engine.plans import Rule, append_dropoffs, set_dropoff, set_pickup, time_plan, time_stop
 from ridezoo.envs.engine.state import EPS, World, drive_s, is_free, record
 
@@ -61,28 +69,31 @@ def perceive(world: World, sight: Sight, scratch: Array) -> None:
         v, free = world.vehicles[vehicle], is_free(world, vehicle)
         blind(sight, vehicle, free & (v.riders > 0))
         seekers.limit_s[vehicle] = radius_s * (free & (v.load < v.seats) & (v.riders < world.rules.max_riders))
-    pending = list_pending(world, sight.queue)
-    for cell in range(sort_seekers(world, seekers) if pending else 0):
+    pending, cells = list_pending(world, sight.queue), sort_seekers(world, seekers)
+    for cell in range(cells if pending else 0):
         first, end = seekers.first[cell], seekers.first[cell + 1]
         near = list_near(world, sight.queue, pending, cell, radius_s) if first < end else 0
         for row in range(first, end if near else first):
             _look_around(world, sight, row, near, scratch)
-    count_rivals(sight, pending)
+    finish_sight(sight, pending)
 
 
 @inline_kernel
 def _look_around(world: World, sight: Sight, row: int, near: int, scratch: Array) -> None:
     vehicle, node, delay_s = sight.seekers.vehicle[row], sight.seekers.node[row], sight.seekers.delay_s[row]
     v, radius_s, seen = world.vehicles[vehicle], sight.seekers.limit_s[vehicle], NOTHING_SEEN
-    goal, latest_s = _tightest_ride(world, vehicle)
+    sifted = v.riders > 0
+    if sifted:
+        goal, latest_s = _tightest_ride(world, vehicle)
+        mark_on_the_way(world, sight.queue, near, (node, goal), (delay_s, latest_s))
+        near = take_marked(sight.queue, near)
     for i in range(near):
-        waiting = sight.queue.near[i]
+        waiting = sight.queue.near[sight.queue.rows[i] if sifted else np.uint32(i)]
         if delay_s + waiting.floor_s > seen[2][0]:
             break
         reach_s, request = delay_s + drive_s(world, node, waiting.origin), waiting.request
         if (reach_s < min(radius_s, waiting.left_s)) & is_before(reach_s, request, seen[2]):
-            r = world.requests[request]
-            if v.load + r.passengers > v.seats or (v.riders and reach_s + drive_s(world, r.origin, goal) > latest_s):
+            if v.load + world.requests[request].passengers > v.seats:
                 continue
             if _is_easy(world, vehicle, request) or _can_pick_up(world, vehicle, request, scratch):
                 seen = ranked(seen, reach_s, request)
@@ -153,23 +164,25 @@ def ranked(seen: Seen, reach_s: float, request: int) -> Seen:
 
 @inline_kernel
 def remember(sight: Sight, vehicle: int, seen: Seen) -> None:
-    """Write a vehicle's slots, and allow the bids for them."""
+    """Write a vehicle's slots."""
     for slot in range(SLOTS):
         sight.reach_s[vehicle, slot], sight.request[vehicle, slot] = seen[slot]
-        sight.mask[vehicle, Action.PICKUP + slot] = seen[slot][1] >= 0
 
 
 @kernel
-def count_rivals(sight: Sight, pending: int) -> None:
-    """Fill in the rivalry for each of the `pending` requests of the queue."""
+def finish_sight(sight: Sight, pending: int) -> None:
+    """Give twins their slots, allow the bids, and fill in the rivalry for the queue's `pending` requests."""
     rivalry = sight.rivalry
     for i in range(pending):
         entry = rivalry[sight.queue.pending[i].request]
         entry.first_s, entry.second_s, entry.count = math.inf, math.inf, 0
-    for vehicle in range(len(sight.request)):
+    for vehicle in range(len(sight.request) if pending else 0):
+        twin = sight.seekers.twin[vehicle]
         for slot in range(SLOTS):
-            if sight.request[vehicle, slot] >= 0:
-                entry, reach_s = rivalry[sight.request[vehicle, slot]], sight.reach_s[vehicle, slot]
+            request, reach_s = sight.request[twin, slot], sight.reach_s[twin, slot]
+            if request >= 0:
+                sight.request[vehicle, slot], sight.reach_s[vehicle, slot] = request, reach_s
+                sight.mask[vehicle, Action.PICKUP + slot], entry = 1, rivalry[request]
                 entry.second_s = min(entry.second_s, max(entry.first_s, reach_s))
                 entry.first_s = min(entry.first_s, reach_s)
                 entry.count += 1

@@ -10,12 +10,14 @@ from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.envs.engine.costs import DEFAULT_WEIGHTS, plan_cost
 from ridezoo.envs.engine.insertion import BASE, TRIAL, Place, cheapest_place, load_pair, splice
 from ridezoo.envs.engine.nearby import list_near, list_pending, sort_seekers
-from ridezoo.envs.engine.openings import UNBOUNDED, UNLISTED, confirm, estimate, list_openings
+from ridezoo.envs.engine.openings import UNBOUNDED, UNLISTED, confirm, estimate, list_openings, sift_requests
 from ridezoo.envs.engine.outlook import remaining_stops
-from ridezoo.envs.engine.perception import NOTHING_SEEN, SLOTS, Sight, blind, count_rivals, is_before, ranked, remember
+from ridezoo.envs.engine.perception import NOTHING_SEEN, SLOTS, Sight, blind, finish_sight, is_before, ranked, remember
 from ridezoo.envs.engine.plans import append_dropoffs, boarded_s, set_pickup, time_plan
 from ridezoo.envs.engine.state import EPS, Kind, World, drive_s, record
 
+FEW = 3
+"""So few requests near a vehicle are not worth sifting."""
 QUOTE = record(
     cost="f8",  # the rise in the plan's cost at `DEFAULT_WEIGHTS`; infinite in an empty slot
     drive_s="f8",  # the added driving
@@ -38,15 +40,18 @@ def perceive_ahead(world: World, sight: Sight, quotes: Array, work: Array, openi
         seekers.limit_s[vehicle] = radius_s * (world.vehicles[vehicle].ready_s < math.inf)
         for slot in range(SLOTS):
             _clear(quotes[vehicle, slot])
-    pending = list_pending(world, sight.queue)
-    for cell in range(sort_seekers(world, seekers) if pending else 0):
+    pending, cells = list_pending(world, sight.queue), sort_seekers(world, seekers)
+    for cell in range(cells if pending else 0):
         first, end = seekers.first[cell], seekers.first[cell + 1]
         near = list_near(world, sight.queue, pending, cell, radius_s) if first < end else 0
         for row in range(first, end if near else first):
             # Nearly all that the bounds let through fit. Where one does not, look again, and check each.
             if not _look_around(world, sight, row, near, False, quotes, work, openings):
                 _look_around(world, sight, row, near, True, quotes, work, openings)
-    count_rivals(sight, pending)
+    finish_sight(sight, pending)
+    for vehicle in range(len(world.vehicles) if pending else 0):
+        for slot in range(SLOTS if seekers.twin[vehicle] != vehicle else 0):
+            quotes[vehicle, slot] = quotes[seekers.twin[vehicle], slot]
 
 
 @kernel
@@ -56,8 +61,13 @@ def _look_around(
     """Fill a seeker's slots and quotes, and tell whether all its requests fit."""
     vehicle, node, delay_s = sight.seekers.vehicle[row], sight.seekers.node[row], sight.seekers.delay_s[row]
     radius_s, seen, count, rules = sight.seekers.limit_s[vehicle], NOTHING_SEEN, UNLISTED, world.rules
+    if world.vehicles[vehicle].stops and near > FEW:
+        count = list_openings(world, vehicle, work[BASE], openings)
+    sifted = count >= 0
+    if sifted:
+        near = sift_requests(world, sight.queue, near, openings, count)
     for i in range(near):
-        waiting = sight.queue.near[i]
+        waiting = sight.queue.near[sight.queue.rows[i] if sifted else np.uint32(i)]
         if delay_s + waiting.floor_s > seen[2][0]:
             break
         reach_s, request = delay_s + drive_s(world, node, waiting.origin), waiting.request

@@ -6,6 +6,8 @@ docs/environment.md describes each. None is a position or a time of day, and non
 import math
 from typing import Any
 
+import numpy as np
+
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.envs.engine.plans import append_dropoffs, boarded_s, time_plan
@@ -120,8 +122,9 @@ def _describe_way(world: World, market: Market, vehicle: int, plan: Array, at_s:
         node, left_s, load = plan[next_stop - 1].node, plan[next_stop - 1].depart_s, plan[next_stop - 1].load
     goal = plan[next_stop].node
     to_go_s = drive_s(world, node, goal) - max(at_s - left_s, 0.0)
+    hops = world.tables.next_node[:, goal]
     while node != goal and drive_s(world, node, goal) > to_go_s:
-        node = world.tables.next_node[node, goal]
+        node = hops[np.uint32(node)]
     demand, (east, north) = around(market, node, NEAR, DEMAND), heading(world, node, plan[len(plan) - 1].node)
     out.free_seats = min(v.seats - load, 4) / 4
     out.slack = 2 * min(max(_slack_s(world, vehicle, plan, next_stop) / market.totals[0].trip_s, 0.0), 1.0)

@@ -41,12 +41,15 @@ class RichAheadObservation:
         self._market = Market.blank(engine.network, area, engine.scenario.max_wait_s, len(engine.world.vehicles))
 
     def __call__(self, vehicles: Array) -> Array:
-        engine, rows = self._engine, np.zeros(len(vehicles), ROW)
+        engine, sight, quotes = self._engine, self._engine.sight(), self._engine.quotes()
+        twins = sight.seekers.twin[vehicles]
+        distinct = np.flatnonzero(np.bincount(twins))
+        rows = np.zeros(len(distinct), ROW)
         survey(engine.world, self._market, engine.scratch)
-        _fill(engine.world, engine.sight(), engine.quotes(), self._market, vehicles, engine.work, rows)
-        _compare_costs(engine.sight(), engine.quotes(), self._contests)
-        _fill_rivals(engine.sight(), engine.quotes(), self._contests, self._market.totals["trip_s"][0], vehicles, rows)
-        return as_numbers(rows)
+        _fill(engine.world, sight, quotes, self._market, distinct, engine.work, rows)
+        _compare_costs(sight, quotes, self._contests)
+        _fill_rivals(sight, quotes, self._contests, self._market.totals["trip_s"][0], distinct, rows)
+        return as_numbers(rows).take(np.searchsorted(distinct, twins), axis=0)
 
 
 @kernel

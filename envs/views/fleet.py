@@ -92,6 +92,11 @@ class Fleet:
         """The vehicles that have more than one legal action."""
         return self._engine.sight().mask[:, 2].nonzero()[0]
 
+    @property
+    def twins(self) -> Array:
+        """For each vehicle, the first that stands empty at its node and is just like it; or else itself."""
+        return read_only(self._engine.sight().seekers.twin)
+
     def default_actions(self) -> Array:
         """Return for each vehicle the action that is always legal: drop off, or go on with its plan; else park."""
         return self._engine.sight().mask[:, 1].astype(np.int64)

@@ -2,8 +2,8 @@
 
 import operator
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ridezoo.envs.scenarios.episodes import Episodes
 from ridezoo.envs.views.fleet import Fleet
 from ridezoo.envs.views.stops import Stop, from_records, to_records
 
+T = TypeVar("T")
 REASONS = {
     Rule.SEATS: "more passengers would be aboard than there are seats",
     Rule.SHARING: "two requests would be aboard at once, and sharing is off",
@@ -66,6 +67,7 @@ class Planner(Fleet):
         super().__init__(engine, episodes)
         self.counters: Counter[str] = Counter()
         """Whatever a dispatcher counts here becomes a column of the summary."""
+        self._work_spaces: dict[Any, Any] = {}
 
     @property
     def world(self) -> World:
@@ -75,6 +77,12 @@ class Planner(Fleet):
     def blank_plans(self, count: int) -> Array:
         """Return rows of `STOP` records, each as long as a plan can be, for compiled dispatchers to work in."""
         return np.empty((count, self.world.plans.shape[1]), STOP)
+
+    def work_space(self, make: Callable[[World], T]) -> T:
+        """Return what `make` gave when it was first asked for in this episode, for a compiled dispatcher to work in."""
+        if make not in self._work_spaces:
+            self._work_spaces[make] = make(self.world)
+        return cast(T, self._work_spaces[make])
 
     def plan(self, vehicle: int) -> list[Stop]:
         """Return the stops that a vehicle has yet to make."""

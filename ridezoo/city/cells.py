@@ -1,27 +1,54 @@
-"""Compact cells of nodes, and for each the least cost from any of its nodes to every node."""
+"""Lower bounds on the route table that are small enough to stay in the processor's cache.
+
+The city is halved across its longer side, and so on, into blocks of a few nodes. Neighbouring blocks form cells.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ridezoo.base.arrays import Array
 
-CELL_NODES = 40
-MOST_CELLS = 512
+BLOCK_NODES, MOST_BLOCKS = 5, 2048
+BLOCKS_IN_CELL = 8
+MOST_CELLS = MOST_BLOCKS // BLOCKS_IN_CELL
 
 
-def cells_of(xy: Array) -> Array:
-    """Return each node's cell. The city is halved across its longer side, and so on, until the parts are small."""
+class Cells(NamedTuple):
+    """Costs are those of `Tables.cost`. The number of cells is a power of two."""
+
+    cell: Array
+    """The cell of each node."""
+    floor: Array
+    """The least cost from any node of a cell, indexed `[to, cell]`."""
+    block: Array
+    """The block of each node."""
+    outward: Array
+    """The least cost from any node of a block, indexed `[block, to]`, in whole `unit`s."""
+    inward: Array
+    """The same to any node of a block, indexed `[block, from]`."""
+    unit: Array
+    """One number."""
+
+
+def index_cells(xy: Array, cost: Array) -> Cells:
+    """Return the bounds for nodes at `xy`, whose table `cost[from, to]` is stored by columns."""
+    members, size = _blocks(xy), len(xy)
+    block = np.empty(size, np.uint16)
+    block[members] = np.arange(len(members))[:, None]
+    outward = np.concatenate([cost.T[to : to + 64].take(members.T, axis=1).min(axis=1) for to in range(0, size, 64)])
+    inward = np.stack([cost.T[nodes].min(axis=0) for nodes in members])
+    floor = outward.reshape(size, -1, min(BLOCKS_IN_CELL, len(members))).min(axis=2)
+    unit = np.array([max(float(outward.max()), float(inward.max()), 1e-3) / 255])
+    scale = np.float32(0.9999 / unit[0])
+    outward, inward = ((table * scale).astype(np.uint8, order="C") for table in (outward.T, inward))
+    return Cells(block // BLOCKS_IN_CELL, floor, block, outward, inward, unit)
+
+
+def _blocks(xy: Array) -> Array:
+    """Return a row of nodes for each block. One that is a node short has its first twice."""
     parts = [np.arange(len(xy))]
-    while len(parts[0]) > CELL_NODES and len(parts) < MOST_CELLS:
+    while len(parts[0]) > BLOCK_NODES and len(parts) < MOST_BLOCKS:
         ordered = (part[np.argsort(xy[part, np.ptp(xy[part], axis=0).argmax()], kind="stable")] for part in parts)
         parts = [half for part in ordered for half in np.array_split(part, 2)]
-    cell = np.empty(len(xy), np.uint16)
-    cell[np.concatenate(parts)] = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    return cell
-
-
-def least_costs(cost: Array, cell: Array) -> Array:
-    """Return the least of `cost[from, to]` over the nodes of each cell, indexed `[to, cell]`."""
-    order = np.argsort(cell, kind="stable")
-    firsts = np.flatnonzero(np.diff(cell[order].astype(int), prepend=-1))
-    blocks = (cost.T[begin : begin + 64].take(order, axis=1) for begin in range(0, len(cell), 64))
-    return np.concatenate([np.minimum.reduceat(block, firsts, axis=1) for block in blocks])
+    return np.stack([np.resize(part, len(parts[0])) for part in parts])

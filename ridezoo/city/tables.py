@@ -13,7 +13,7 @@ from ridezoo.base.cache import cached, cached_files
 from ridezoo.base.errors import InputError
 from ridezoo.base.jit import kernel
 from ridezoo.base.limits import NODES
-from ridezoo.city.cells import cells_of, least_costs
+from ridezoo.city.cells import Cells, index_cells
 from ridezoo.city.streets import Streets
 
 LEAST_COST = 1e-3
@@ -28,10 +28,8 @@ class Tables(NamedTuple):
     cost: Array
     length_m: Array
     next_node: Array
-    cell: Array = np.empty(0, np.uint16)
-    """The cell of each node. Perception and the search for a vehicle need this and `floor`."""
-    floor: Array = np.empty((0, 0), np.float32)
-    """The least cost from any node of a cell, indexed `[to, cell]`."""
+    cells: Cells = None  # type: ignore[assignment]
+    """Perception and the search for a vehicle need these."""
 
 
 @functools.lru_cache(maxsize=4)
@@ -51,12 +49,8 @@ def period_tables(streets: Streets, edge_s: bytes) -> Tables:
 def _cached_tables(streets: Streets, weight: str) -> Tables:
     key, solve = (streets.edges.tobytes(), weight), functools.partial(_solve, streets, weight)
     cost, length_m, next_node = (table.T for table in cached_files("route tables", key, Tables._fields[:3], solve))
-
-    def index() -> tuple[Array, Array]:
-        cell = cells_of(streets.xy)
-        return cell, least_costs(cost, cell)
-
-    return Tables(cost, length_m, next_node, *cached("cells", key, Tables._fields[3:], index))
+    cells = cached("cells", key, Cells._fields, functools.partial(index_cells, streets.xy, cost))
+    return Tables(cost, length_m, next_node, Cells(*cells))
 
 
 def _solve(streets: Streets, weight: str, paths: list[Path]) -> None:
