@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridezoo.agents.search.route import RouteSearch, best_route
+from ridezoo.agents.search.route import RouteSearch, best_route, might_take
 from ridezoo.base.arrays import Array
-from ridezoo.base.jit import allocating_kernel, by_reference, kernel
+from ridezoo.base.jit import allocating_kernel, by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.costs import Weights, plan_cost
 from ridezoo.envs.engine.insertion import within_reach
 from ridezoo.envs.engine.plans import Rule, check_plan
@@ -115,7 +115,7 @@ def _price_singles(world: World, batch: _Batch, costs: Array) -> None:
         for vehicle in range(len(world.vehicles)):
             costs[row, vehicle] = math.inf
             if within_reach(world, vehicle, request) and batch.base[vehicle] < math.inf:  # noqa: SIM102
-                if holder < 0 or batch.base[holder] < math.inf:
+                if (holder < 0 or batch.base[holder] < math.inf) and might_take(world, vehicle, request):
                     cost = best_route(world, vehicle, batch.requests[row : row + 1], batch.weights, batch.search)
                     costs[row, vehicle] = cost - batch.base[vehicle]
 
@@ -155,7 +155,7 @@ def _grow_trips(
     return count, cut
 
 
-@kernel
+@inline_kernel
 def _open_trip(out: Trips, count: int, vehicle: int, cost: float, current: bool) -> int:
     trip = out.table[count]
     trip.first = out.table[count - 1].first + out.table[count - 1].size if count else 0

@@ -1,13 +1,11 @@
 """Choosing trips: at most one for each vehicle and each request, at the least cost."""
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp
-from scipy.sparse import csc_array
 
 from ridezoo.agents.alonso_mora.graphs import Trips
+from ridezoo.agents.search.highs import Columns, choose, relax
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import kernel
-from ridezoo.base.progress import muted
 
 WHOLE = 1e-6
 COLUMNS = 2500
@@ -60,46 +58,46 @@ def _take_in_order(trips: Trips, order: Array, holder: Array, trip_of: Array) ->
 
 
 def _solve(trips: Trips, costs: Array, max_nodes: int) -> tuple[Array | None, bool]:
-    table, requests = trips.table, len(trips.promised)
-    columns = np.arange(len(table))
-    rows = np.r_[trips.members, requests + np.searchsorted(trips.vehicles, table["vehicle"])]
-    matrix = csc_array(
-        (np.ones(len(rows)), (rows, np.r_[np.repeat(columns, table["size"]), columns])),
-        shape=(requests + len(trips.vehicles), len(table)),
-    )
-    needed = np.r_[trips.promised, np.zeros(len(trips.vehicles), bool)]
+    table, needed = trips.table, np.concatenate([trips.promised, np.zeros(len(trips.vehicles), bool)])
     first = table["current"] | (table["size"] == 1) | (len(table) <= COLUMNS)
-    shares, reduced = _relax(matrix, costs, needed, first)
+    shares, reduced = _relax(trips, costs, needed, first)
     if np.abs(shares - shares.round()).max() <= WHOLE:
         return np.flatnonzero(shares > 0.5), True
 
     # A trip whose reduced cost exceeds the gap between a solution and the relaxation is in no better solution.
     offered = table["current"] | (reduced <= np.sort(reduced)[min(COLUMNS // 3, len(reduced) - 1)] + WHOLE)
+    columns = _columns(trips, np.arange(len(needed)))
     for _ in range(2):
         kept = np.flatnonzero(offered)
-        options = {"node_limit": max_nodes, "mip_rel_gap": 0}
-        once = LinearConstraint(matrix[:, kept], needed, 1)
-        with muted():  # SciPy 1.17's HiGHS prints a debugging line whatever its options
-            result = milp(costs[kept], constraints=once, bounds=Bounds(0, 1), integrality=1, options=options)
-        if result.x is None:
+        taken, cost, optimal = choose(costs[kept], columns.take(kept), needed, max_nodes)
+        if taken is None:
             return None, False
-        chosen, missing = kept[result.x > 0.5], ~offered & (reduced < result.fun - costs @ shares - WHOLE)
+        chosen, missing = kept[taken], ~offered & (reduced < cost - costs @ shares - WHOLE)
         if not missing.any() or (offered | missing).sum() > 2 * COLUMNS:
             break
         offered |= missing
-    return chosen, result.status == 0 and not missing.any()
+    return chosen, optimal and not missing.any()
 
 
-def _relax(matrix: csc_array, costs: Array, needed: Array, offered: Array) -> tuple[Array, Array]:
+def _columns(trips: Trips, place: Array) -> Columns:
+    """Return a column for each trip. `place` gives the rows of the requests, and then of the vehicles."""
+    table, each = trips.table, np.arange(len(trips.table))
+    rows = place[np.concatenate([trips.members, len(trips.promised) + trips.vehicles.searchsorted(table["vehicle"])])]
+    entries = np.concatenate([each.repeat(table["size"]), each]) * len(place) + rows
+    return Columns(np.concatenate([[0], (table["size"] + 1).cumsum()]), np.sort(entries) % len(place))
+
+
+def _relax(trips: Trips, costs: Array, needed: Array, offered: Array) -> tuple[Array, Array]:
     """Solve the linear relaxation, offering more trips while any would improve it. Return shares and reduced costs."""
-    equal, at_most = matrix[needed], matrix[~needed]
+    columns, free = _columns(trips, needed.argsort(kind="stable").argsort()), int((~needed).sum())
     while True:
         kept = np.flatnonzero(offered)
-        result = linprog(
-            costs[kept], at_most[:, kept], np.ones(at_most.shape[0]), equal[:, kept], np.ones(equal.shape[0])
+        shares, prices = relax(costs[kept], columns.take(kept), free, len(needed))
+        paid, trip = prices[columns.rows], np.arange(len(costs)).repeat(np.diff(columns.starts))
+        reduced = (
+            costs - np.bincount(trip, paid * (columns.rows < free)) - np.bincount(trip, paid * (columns.rows >= free))
         )
-        reduced = costs - at_most.T @ result.ineqlin.marginals - equal.T @ result.eqlin.marginals
         better = np.flatnonzero(~offered & (reduced < -WHOLE))
         if not len(better):
-            return np.bincount(kept, result.x, len(costs)), reduced
+            return np.bincount(kept, shares, len(costs)), reduced
         offered[better[np.argsort(reduced[better], kind="stable")[: COLUMNS // 3]]] = True

@@ -8,8 +8,9 @@ import numpy as np
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.costs import Weights, plan_cost
+from ridezoo.envs.engine.insertion import ROUNDING
 from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup, time_stop
-from ridezoo.envs.engine.state import STOP, World
+from ridezoo.envs.engine.state import STOP, World, drive_s, leave_s
 
 WAITING, ABOARD, DELIVERED = 0, 1, 2
 
@@ -77,6 +78,21 @@ def best_route(world: World, vehicle: int, requests: Array, weights: Weights, se
                 depth, rider = depth + 1, -1
         rider += 1
     return least
+
+
+@inline_kernel
+def might_take(world: World, vehicle: int, request: int) -> bool:
+    """Tell whether the pick-up could come either before or after the drop-off of each rider aboard."""
+    v, r, boarding_s = world.vehicles[vehicle], world.requests[request], world.rules.boarding_s
+    left_s, rounding_s = leave_s(world, vehicle), ROUNDING * (v.riders + 1)
+    aboard_s = left_s + drive_s(world, v.node, r.origin) + boarding_s
+    for i in range(v.riders):
+        rider = world.requests[world.aboard[vehicle, i]]
+        goal, due_s = rider.destination, min(rider.boarded_s + rider.max_ride_s, rider.due_s)
+        after_s = left_s + drive_s(world, v.node, goal) + boarding_s + drive_s(world, goal, r.origin)
+        if after_s > r.deadline_s + rounding_s and aboard_s + drive_s(world, r.origin, goal) > due_s + rounding_s:
+            return False
+    return True
 
 
 @inline_kernel

@@ -7,6 +7,7 @@ from typer import Option
 
 from ridezoo.base.errors import InputError
 from ridezoo.cli import options
+from ridezoo.cli.head_start import head_start
 from ridezoo.cli.tables import print_comparison
 
 DEFAULT_POLICIES = ["ppo", "greedy", "nearest"]
@@ -43,27 +44,29 @@ def command(
     report: Annotated[bool, Option(help="With --out, also write report.html and its figures.")] = True,
 ) -> None:
     """Compare every policy x rebalancer on the same episodes."""
-    from ridezoo.study.evaluation import EvaluationError, evaluate
+    scenario, policy, rebalancer = scenario or "demo", policy or DEFAULT_POLICIES, rebalancer or ["none"]
+    with head_start(scenario, policy, rebalancer):
+        from ridezoo.study.evaluation import EvaluationError, evaluate
 
-    failure = None
-    try:
-        summary = evaluate(
-            scenario or "demo",
-            policies=policy or DEFAULT_POLICIES,
-            rebalancers=rebalancer or ["none"],
-            seeds=seeds,
-            vary={key: values.split(",") for key, values in options.scenario_keys(vary).items()},
-            workers=workers,
-            scheduler=scheduler,
-            out=out,
-            overwrite=overwrite,
-            resume=resume,
-            report=report,
-            progress=True,
-            **options.scenario_keys(set_, graph=graph, trips=trips, zones=zones),
-        )
-    except EvaluationError as error:
-        summary, failure, out = error.summary, InputError(str(error)), None if error.unreplaced else out
+        failure = None
+        try:
+            summary = evaluate(
+                scenario,
+                policies=policy,
+                rebalancers=rebalancer,
+                seeds=seeds,
+                vary={key: values.split(",") for key, values in options.scenario_keys(vary).items()},
+                workers=workers,
+                scheduler=scheduler,
+                out=out,
+                overwrite=overwrite,
+                resume=resume,
+                report=report,
+                progress=True,
+                **options.scenario_keys(set_, graph=graph, trips=trips, zones=zones),
+            )
+        except EvaluationError as error:
+            summary, failure, out = error.summary, InputError(str(error)), None if error.unreplaced else out
     if len(summary):
         print_comparison(summary)
         if out:
