@@ -13,8 +13,9 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.jit import allocating_kernel, by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.costs import Weights, plan_cost
 from ridezoo.envs.engine.insertion import within_reach
+from ridezoo.envs.engine.nearby import Seekers, floor_s, sort_seekers
 from ridezoo.envs.engine.plans import Rule, check_plan
-from ridezoo.envs.engine.state import World, record
+from ridezoo.envs.engine.state import EPS, World, record
 from ridezoo.envs.views.planner import Planner
 
 MOST_CANDIDATES = 62
@@ -67,8 +68,8 @@ def list_trips(
     ghost.vehicles["shift_end_s"] = np.inf
     pairs = np.zeros((len(requests), len(requests)), np.int8)
     batch = _Batch(requests, weights, search, np.empty(len(world.vehicles)), pairs, ghost, np.empty(64, np.int64))
-    costs = np.empty((len(requests), len(world.vehicles)))
-    _price_singles(world, batch, costs)
+    costs = np.full((len(requests), len(world.vehicles)), np.inf)
+    _price_singles(world, batch, Seekers.blank(len(world.vehicles)), costs)
 
     holder = world.requests["vehicle"][requests]
     promised = (holder >= 0) & np.isfinite(batch.base[holder])
@@ -103,21 +104,28 @@ def routes_of(
 
 
 @kernel
-def _price_singles(world: World, batch: _Batch, costs: Array) -> None:
+def _price_singles(world: World, batch: _Batch, seekers: Seekers, costs: Array) -> None:
     """The edges between requests and vehicles."""
     for vehicle in range(len(world.vehicles)):
         batch.base[vehicle] = best_route(world, vehicle, batch.chosen[:0], batch.weights, batch.search)
         if _time_current(world, vehicle, batch.search.trial) != Rule.NONE:
             batch.base[vehicle] = math.inf
+        seekers.limit_s[vehicle] = batch.base[vehicle] < math.inf
+    cells = sort_seekers(world, seekers)
     for row in range(len(batch.requests)):
-        request = batch.requests[row]
-        holder = world.requests[request].vehicle
-        for vehicle in range(len(world.vehicles)):
-            costs[row, vehicle] = math.inf
-            if within_reach(world, vehicle, request) and batch.base[vehicle] < math.inf:  # noqa: SIM102
-                if (holder < 0 or batch.base[holder] < math.inf) and might_take(world, vehicle, request):
+        request, r = batch.requests[row], world.requests[batch.requests[row]]
+        if r.vehicle >= 0 and batch.base[r.vehicle] == math.inf:
+            continue
+        for cell in range(cells):
+            if world.clock[0].now_s + floor_s(world, cell, r.origin) > r.deadline_s + EPS:
+                continue
+            for vehicle in seekers.vehicle[seekers.first[cell] : seekers.first[cell + 1]]:
+                if within_reach(world, vehicle, request) and might_take(world, vehicle, request):
                     cost = best_route(world, vehicle, batch.requests[row : row + 1], batch.weights, batch.search)
                     costs[row, vehicle] = cost - batch.base[vehicle]
+    for vehicle in range(len(world.vehicles)):
+        for row in range(len(costs) if seekers.twin[vehicle] != vehicle else 0):
+            costs[row, vehicle] = costs[row, seekers.twin[vehicle]]
 
 
 @kernel

@@ -94,9 +94,8 @@ def _relax(trips: Trips, costs: Array, needed: Array, offered: Array) -> tuple[A
         kept = np.flatnonzero(offered)
         shares, prices = relax(costs[kept], columns.take(kept), free, len(needed))
         paid, trip = prices[columns.rows], np.arange(len(costs)).repeat(np.diff(columns.starts))
-        reduced = (
-            costs - np.bincount(trip, paid * (columns.rows < free)) - np.bincount(trip, paid * (columns.rows >= free))
-        )
+        reduced = costs - np.bincount(trip, paid * (columns.rows < free))
+        reduced -= np.bincount(trip, paid * (columns.rows >= free))
         better = np.flatnonzero(~offered & (reduced < -WHOLE))
         if not len(better):
             return np.bincount(kept, shares, len(costs)), reduced
