@@ -1,6 +1,7 @@
-"""Graphs and trips that are passed as objects. They are saved to the cache, so that any process can open them."""
+"""Graphs and tables that are passed as objects. They are saved to the cache, so that any process can open them."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,9 @@ from ridezoo.base.progress import note
 
 
 def as_files(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Return scenario keys in which a networkx `graph` or a DataFrame of `trips` is replaced by a file."""
-    savers = {"graph": ("nodes", _save_graph), "trips": ("to_parquet", _save_trips)}
+    """Return scenario keys in which a networkx `graph` or a DataFrame of `trips` or `fleet` becomes a file."""
+    savers: dict[str, tuple[str, Callable[[Any], Path]]] = {"graph": ("nodes", _save_graph)}
+    savers |= {key: ("to_parquet", partial(_save_table, key)) for key in ("trips", "fleet")}
     return dict(keys) | {
         key: str(save(keys[key])) for key, (mark, save) in savers.items() if hasattr(keys.get(key), mark)
     }
@@ -34,12 +36,12 @@ def _save_graph(graph: Any) -> Path:
     return _saved(f"graph-{name}.graphml", lambda path: nx.write_graphml(clean, path))
 
 
-def _save_trips(table: Any) -> Path:
+def _save_table(kind: str, table: Any) -> Path:
     import pandas as pd
 
     table = table.rename(columns=str).astype(dict.fromkeys(map(str, table.columns[table.dtypes == "object"]), "string"))
     name = text_hash(str(table.dtypes.to_dict()), pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
-    return _saved(f"trips-{name}.parquet", lambda path: table.to_parquet(path, index=False))
+    return _saved(f"{kind}-{name}.parquet", lambda path: table.to_parquet(path, index=False))
 
 
 def _saved(name: str, write: Callable[[Path], None]) -> Path:

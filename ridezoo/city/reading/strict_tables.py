@@ -14,6 +14,8 @@ from ridezoo.city.clocks import count_from_midnight
 from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.columns import Meanings
 from ridezoo.city.reading.coordinates import SNAP_M, fits_if_swapped
+from ridezoo.city.reading.ids import id_text, positions
+from ridezoo.city.reading.shift_times import read_shift_times, split_range
 from ridezoo.city.reading.tables import Table
 from ridezoo.city.reading.times import DAY_S, TimeReader
 from ridezoo.city.street_arrays import Streets
@@ -25,6 +27,8 @@ class StrictTable:
     def __init__(self, path: Path, meanings: Meanings, required: Sequence[str], *, kind: str, limit: Limit) -> None:
         self._table = table = Table(path, meanings, kind=kind)
         table.require(*required)
+        if not table.columns:
+            table.require(next(iter(meanings)), remedy=f"It needs at least one of {', '.join(meanings)}.")
         chunks: list[pd.DataFrame] = []
         for chunk in table.chunks():
             chunks.append(chunk)
@@ -39,10 +43,19 @@ class StrictTable:
                     f"{path}, row {row}: {cell!r} lies beyond the header's last column. If a number holds a "
                     f"{table.separator!r}, put it in quotes or write it without; or else name the column."
                 )
-        self._rows = pd.concat(chunks)
+        self.path, self._rows = path, pd.concat(chunks)
+        self.row_numbers = self._rows.index
 
     def __contains__(self, meaning: str) -> bool:
         return meaning in self._rows
+
+    def name(self, meaning: str) -> str:
+        """Return the file's own name for a column."""
+        return self._table.name(meaning)
+
+    def require(self, *meanings: str, remedy: str) -> None:
+        """Refuse a file that lacks a column."""
+        self._table.require(*meanings, remedy=remedy)
 
     def refuse(self, fault: Array, meaning: str, problem: str) -> None:
         """Raise for the first row with a fault, and name its cell."""
@@ -77,18 +90,57 @@ class StrictTable:
             self._table.findings.notes["midnight"] = "Its times run past the window, so they count from midnight."
         return (time_s - start_s) % DAY_S
 
-    def nodes(self, place: str, streets: Streets) -> Array:
-        """Return the street node at the columns `<place>_lon` and `<place>_lat`."""
+    def shifts(self, keys: CityKeys) -> tuple[Array, Array, bool]:
+        """Return `shift_start` and `shift_end`, or both ends of `shift`, and whether they are `ShiftTimes.counted`."""
+        table, rows, meanings = self._table, self._rows, ["shift_start", "shift_end"]
+        if "shift" in self and not any(meaning in self for meaning in meanings):
+            meanings, columns = ["shift", "shift"], split_range(table, rows, "shift")
+        else:
+            columns = [rows.get(meaning) for meaning in meanings]
+        times = [
+            None if cells is None or cells.isna().all() else read_shift_times(table, rows, meaning, cells, keys)
+            for meaning, cells in zip(meanings, columns, strict=True)
+        ]
+        counted = {each.counted for each in times if each}
+        if len(counted) > 1:
+            names = " and ".join(map(self.name, meanings))
+            raise InputError(f"{self.path}: of {names}, one is on the clock and one is a count. Write both alike.")
+        start_s, end_s = (each.time_s if each else np.full(len(rows), np.nan) for each in times)
+        return start_s, end_s, any(counted)
+
+    def nodes_by_id(self, meaning: str, streets: Streets) -> Array:
+        """Return the street nodes that a column names by the graph's own ids, and -1 for an empty cell."""
+        ids = id_text(self._rows[meaning])
+        nodes = positions(ids, streets.node_id)
+        self.refuse((nodes < 0) & (ids != ""), meaning, "is not a node of the graph's connected streets")
+        return nodes
+
+    def nodes(self, place: str, streets: Streets, *, optional: bool = False) -> Array:
+        """Return the street node at the columns `<place>_lon` and `<place>_lat`. If `optional`, -1 without both."""
         lon, lat = f"{place}_lon", f"{place}_lat"
+        blank = self._rows[[lon, lat]].isna().all(axis=1).to_numpy() & optional
         with self._table.naming_errors():
             lonlat = np.column_stack([self._table.values(self._rows, meaning) for meaning in (lon, lat)])
         for meaning, values in zip((lon, lat), lonlat.T, strict=True):
-            self.refuse(np.isnan(values), meaning, "is not a number of degrees, such as -73.98 or 73.98 W")
+            self.refuse(np.isnan(values) & ~blank, meaning, "is not a number of degrees, such as -73.98 or 73.98 W")
+        lonlat[blank] = streets.lonlat[0]
         distance_m, nodes = streets.nearest(streets.plane.to_xy(lonlat))
         far, exchange = distance_m > SNAP_M, f"seems to be swapped with {self._table.name(lat)}. Exchange the two"
         self.refuse(far & fits_if_swapped(lonlat, streets), lon, exchange)
         self.refuse(far, lon, f"with its latitude is more than {SNAP_M:.0f} m from any street")
-        return nodes
+        return np.where(blank, -1, nodes)
+
+    def note(self, sentence: str) -> None:
+        """Add to what `warn` says."""
+        self._table.findings.notes[sentence] = sentence
+
+    def note_unread(self, remedy: str) -> None:
+        """Note the columns that mean nothing to us, since one could be a misspelling of an optional one."""
+        read = set(self._table.columns.values())
+        if names := [
+            repr(name.strip()[:30]) for i, name in enumerate(self._table.header) if i not in read and name.strip()
+        ]:
+            self.note(f"These columns are not read: {', '.join(names[:25])}. {remedy}")
 
     def warn(self) -> None:
         """Tell the user what was assumed while the columns were read. Call it last."""

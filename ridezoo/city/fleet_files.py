@@ -1,0 +1,126 @@
+"""Reading a fleet file, whose rows are vehicles or kinds of vehicle. A row that cannot be used is an error."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ridezoo.base import limits
+from ridezoo.base.arrays import Array
+from ridezoo.base.errors import InputError
+from ridezoo.city.clocks import DAY_S
+from ridezoo.city.keys import CityKeys
+from ridezoo.city.reading.columns import PLACES, TIME_UNIT, VAGUE
+from ridezoo.city.reading.strict_tables import StrictTable
+from ridezoo.city.streets import Streets
+
+MOST_SEATS = 100
+_HOME = r"(start(ing)?|initial|home|depot|base|origin)?"
+_SHIFT, _TIME = r"(shift|duty|work|service|available)?", rf"(time|at)?{TIME_UNIT}?((since|from|after)midnight)?"
+_COST, _MONEY = r"(running|operating|driver|time|distance)?costs?", r"(in)?(usd|eur|gbp|chf)?"
+RATES = {
+    "cost_per_km": [rf"{_COST}{_MONEY}(per)?km", _COST],
+    "cost_per_hour": [rf"({_COST}|wages?|pay){_MONEY}(per)?(h|hr|hour)|hourly(cost|wage|pay|rate)|wages?"],
+    "co2_g_per_km": [r"(co2e?(emissions?)?|emissions?)g?(perkm|km)?"],
+}
+COLUMNS = {
+    "count": [
+        r"(vehicles?)?count|(n|num|number|no)(of)?(vehicles|cars|taxis)|vehicles|quantity|qty|fleetsize",
+        VAGUE,
+        r"n|number",
+    ],
+    "seats": [r"(n|num|number|no|passenger|max)?(of)?seats|(seat(ing)?|passenger|vehicle)?capacity|maxpassengers"],
+    "origin_lon": [*PLACES["origin_lon"], rf"{_HOME}(longitude|long|lon|lng|x)"],
+    "origin_lat": [*PLACES["origin_lat"], rf"{_HOME}(latitude|lat|y)"],
+    "node": [rf"{_HOME}(node|osm)(id|index)?"],
+    "shift_start": [rf"{_SHIFT}(starts?|begins?|from){_TIME}"],
+    "shift_end": [rf"{_SHIFT}(ends?|finish|until|to){_TIME}"],
+    "shift": [r"shift(times?|hours)?|(working)?hours"],
+    **RATES,
+    "label": [r"(vehicle|car|taxi|driver)?(id|name|kind|type|label|model)|vehicle|notes?|comments?"],
+}
+NAMES = "count, seats, lon and lat or node, shift_start, shift_end, cost_per_km, cost_per_hour and co2_g_per_km"
+
+
+def read_fleet_file(
+    path: Path, streets: Streets, keys: CityKeys, seats: int, start_s: float, duration_s: float
+) -> pd.DataFrame:
+    """Return `count`, `seats`, `origin` or -1, `start_s`, `end_s`, and `RATES` with NaN for an empty cell.
+
+    The index is the file's row. Shifts are in seconds since `start_s` on the clock. They repeat daily, so each row
+    comes twice: for the shift that begins in the next 24 hours, and for the one before.
+    """
+    table = StrictTable(path, COLUMNS, [], kind="vehicles", limit=limits.VEHICLES)
+    fleet = pd.DataFrame({"count": _counts(table), "seats": _seats(table, seats)}, index=table.row_numbers)
+    fleet = fleet.assign(origin=_origins(table, streets), **_rates(table))
+    shifts = _shifts(table, keys, start_s, duration_s)
+    table.note_unread(f"A fleet file has {NAMES}.")
+    table.warn()
+    return pd.concat([fleet.assign(start_s=begins_s, end_s=ends_s) for begins_s, ends_s in shifts])
+
+
+def _optional(table: StrictTable, meaning: str) -> Array:
+    return table.amounts(meaning) if meaning in table else np.full(len(table.row_numbers), np.nan)
+
+
+def _counts(table: StrictTable) -> Array:
+    counts = np.nan_to_num(_optional(table, "count"), nan=1)
+    table.refuse(counts % 1 > 0, "count", "is not a whole number")
+    most = limits.VEHICLES.most
+    table.refuse(counts > most, "count", f"is more than the limit of {most:,} vehicles")
+    return counts.astype(np.int64)
+
+
+def _seats(table: StrictTable, usual: int) -> Array:
+    seats = _optional(table, "seats")
+    wrong = (seats < 1) | (seats % 1 > 0) | (seats > MOST_SEATS)
+    table.refuse(wrong, "seats", f"is not a whole number from 1 to {MOST_SEATS}")
+    if np.isnan(seats).any():
+        # The scenario's `seats` becomes the largest, and would then mean something else for the empty cells.
+        problem = f"is more than the scenario's seats={usual}, which the empty cells take. Fill those in"
+        table.refuse(seats > usual, "seats", problem)
+    return np.nan_to_num(seats, nan=usual).astype(np.int64)
+
+
+def _origins(table: StrictTable, streets: Streets) -> Array:
+    origins = table.nodes_by_id("node", streets) if "node" in table else np.full(len(table.row_numbers), -1)
+    if "origin_lon" in table or "origin_lat" in table:
+        table.require("origin_lon", "origin_lat", remedy="A starting place needs both lon and lat.")
+        origins = np.where(origins < 0, table.nodes("origin", streets, optional=True), origins)
+    return origins
+
+
+def _rates(table: StrictTable) -> dict[str, Array]:
+    unread = np.full(len(table.row_numbers), np.nan)
+    hourly = "cost_per_hour" in table and table.name("cost_per_hour")
+    only_hourly = "cost_per_km" in table and table.name("cost_per_km") == hourly  # such as `cost (per hour)`
+    if hourly and re.search(r"\b(cents?|ct|pence|min(ute)?s?|days?|shift|week|month|year)\b", hourly.lower()):
+        raise InputError(f"{table.path}: the column {hourly!r} is not in whole currency units per hour. Convert it.")
+    return {name: unread if name == "cost_per_km" and only_hourly else _optional(table, name) for name in RATES}
+
+
+def _shifts(table: StrictTable, keys: CityKeys, start_s: float, duration_s: float) -> list[tuple[Array, Array]]:
+    """Return the starts and ends of the shifts, and of those a day earlier. An open end is infinite."""
+    (begins_s, ends_s, counted), last = table.shifts(keys), "shift_end" if "shift_end" in table else "shift"
+    table.refuse(begins_s == ends_s, last, "leaves the shift no time. A whole day is 00:00 to 24:00")
+    if counted and (keys.time_format == "seconds" or not (begins_s >= duration_s).all()):
+        table.refuse(ends_s < begins_s, last, "is before the shift's start")
+        return [(np.nan_to_num(begins_s), np.nan_to_num(ends_s, nan=np.inf))]
+    if counted:
+        table.note("All its shifts would begin after the window, so their times count from midnight.")
+
+    def on_this_day(clock_s: Array) -> Array:
+        """A time that lies before the window on the clock is past, unless the window reaches it after midnight."""
+        since_s = (clock_s - start_s) % DAY_S
+        return np.where(since_s < duration_s, since_s, clock_s - start_s)
+
+    length_s = (ends_s - begins_s) % DAY_S
+    daily, next_s = length_s > 0, (begins_s - start_s) % DAY_S
+    first_s = np.where(np.isnan(ends_s), np.nan_to_num(on_this_day(begins_s)), 0)
+    until_s = np.where(ends_s % DAY_S, on_this_day(ends_s), DAY_S - start_s)
+    last_s = np.where(np.isnan(begins_s) & ~np.isnan(ends_s), until_s, np.inf)
+    return [
+        (np.where(daily, next_s - DAY_S, first_s), np.where(daily, next_s - DAY_S + length_s, last_s)),
+        (np.where(daily, next_s, np.inf), np.where(daily, next_s + length_s, np.inf)),
+    ]

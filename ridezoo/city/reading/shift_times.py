@@ -1,0 +1,76 @@
+"""The times of shifts: on the clock in any spelling, or counted from a scenario's start. Cells may be empty."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ridezoo.base.arrays import Array
+from ridezoo.city.keys import CityKeys
+from ridezoo.city.reading.numerals import numbers
+from ridezoo.city.reading.tables import Table
+from ridezoo.city.reading.time_numbers import SERVICE_DAY_H, clock_seconds
+from ridezoo.city.reading.times import DAY_S, TimeReader
+from ridezoo.city.reading.units import SECONDS_IN, time_unit
+
+_RANGE = r"(?i)^\s*(.+?)\s*(?:[-\u2013\u2014]|\bto\b)\s*(.+?)\s*$"
+
+
+class ShiftTimes(NamedTuple):
+    """One end of each row's shift."""
+
+    time_s: Array
+    """Since midnight, unless they are `counted`. NaN for an empty cell."""
+    counted: bool
+    """Whether they are seconds or minutes that do not say from when."""
+
+
+def split_range(table: Table, rows: pd.DataFrame, meaning: str) -> list[pd.Series]:
+    """Return both ends of cells such as `06:00-14:00`."""
+    ends = rows[meaning].astype("string").str.extract(_RANGE)
+    fault = (ends[0].isna() & rows[meaning].notna()).to_numpy()
+    table.refuse(rows, fault, meaning, "is not a span of time such as 06:00-14:00")
+    return [ends[0], ends[1]]
+
+
+def read_shift_times(table: Table, rows: pd.DataFrame, meaning: str, cells: pd.Series, keys: CityKeys) -> ShiftTimes:
+    """Read a column's `cells`, or refuse the first that is no time, or could be several."""
+    name, values = table.name(meaning), np.full(len(cells), np.nan)
+    with table.naming_errors():
+        if cells.dtype.kind not in "mM":
+            values = table.numbers(cells, meaning)
+        text = cells.notna().to_numpy() & np.isnan(values)
+        time_s = np.full(len(cells), np.nan)
+        time_s[text] = _of_text(table, meaning, cells[text], keys) if text.any() else []
+    table.refuse(rows, (text & np.isnan(time_s)) | (values < 0), meaning, "is not a time, such as 06:00 or 2 pm")
+    if (unit := time_unit(name)) in SECONDS_IN:
+        counted = unit not in ("hours", "days") and not re.search("midnight|of.?day", name.lower())
+        counted &= keys.time_format != "midnight" and not text.any()
+        return ShiftTimes(np.where(text, time_s, np.round(values * SECONDS_IN[str(unit)], 3)), counted)
+    time_s = np.where(text, time_s, _of_bare_numbers(cells, on_the_clock=unit == "clock"))
+    problem = "could be several times. Write it as 18:30, or add its unit to the name: (h), (hhmm), (min) or (s)"
+    table.refuse(rows, np.isfinite(values) & np.isnan(time_s), meaning, problem)
+    return ShiftTimes(time_s, False)
+
+
+def _of_text(table: Table, meaning: str, cells: pd.Series, keys: CityKeys) -> Array:
+    """Dates play no part, so either order of day and month will do."""
+    time_s = np.full(len(cells), np.nan)
+    for day_first in (False, True):
+        if (unread := np.isnan(time_s)).any():
+            reader = TimeReader(table, CityKeys(day_first=day_first, timezone=keys.timezone))
+            time_s[unread] = reader.read(pd.DataFrame({meaning: cells[unread]}), meaning)
+            table.findings.notes |= {note: note for note in reader.notes}
+    return np.where(time_s == DAY_S, DAY_S, time_s % DAY_S)
+
+
+def _of_bare_numbers(cells: pd.Series, *, on_the_clock: bool) -> Array:
+    """Read whole hours, fractions of the day, and `0630` where it is clearly on the clock. All else gives NaN."""
+    values, text = numbers(cells), cells.astype("string").str.strip().fillna("")
+    known = values[np.isfinite(values)]
+    if on_the_clock or text.str.fullmatch(r"0[1-9]\d\d").any():
+        return np.where(values <= 24, clock_seconds(values, 2), clock_seconds(values, 4))
+    if ((known % 1 > 0) & (known < 1)).any() and (known <= 1).all():  # a spreadsheet's fractions of the day
+        return np.round(values * DAY_S)
+    return np.where((values % 1 == 0) & (values <= SERVICE_DAY_H), values * 3600, np.nan)
