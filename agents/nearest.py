@@ -9,7 +9,7 @@ from ridezoo.base.jit import kernel
 from ridezoo.envs.engine.insertion import earliest_arrival_s
 from ridezoo.envs.engine.orders import try_plan
 from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup
-from ridezoo.envs.engine.state import World
+from ridezoo.envs.engine.state import EPS, World
 from ridezoo.envs.views.planner import Planner
 
 
@@ -28,7 +28,8 @@ def _match(world: World, pending: Array, idle: Array, plan: Array) -> None:
         r, nearest, soonest_s = world.requests[request], -1, math.inf
         for i in range(left):
             arrive_s = earliest_arrival_s(world, idle[i], r.origin)
-            if arrive_s < soonest_s and r.passengers <= world.vehicles[idle[i]].seats:
+            v = world.vehicles[idle[i]]
+            if arrive_s < soonest_s and r.passengers <= v.seats and max(arrive_s, r.ready_s) <= v.shift_end_s + EPS:
                 nearest, soonest_s = i, arrive_s
         set_pickup(world, plan[0], request)
         set_dropoff(world, plan[1], request)

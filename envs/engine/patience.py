@@ -1,4 +1,7 @@
-"""Riders who give up. When they would is the engine's secret, so it is no part of the world."""
+"""Riders who give up. When they would is the engine's secret, so it is no part of the world.
+
+A rider who leaves a plan has the time of that step as `deadline_s`, and keeps the `vehicle` that has lost them.
+"""
 
 import math
 
@@ -49,6 +52,7 @@ def _decline(world: World, vehicle: int, request: int, scratch: Array) -> None:
     kept_limits = time_plan(world, vehicle, plan, v.stops, False) == Rule.NONE
     release(world, request)
     finish(world, request, Status.CANCELLED)
+    world.requests[request].deadline_s, world.requests[request].vehicle = world.clock[0].now_s, vehicle
     for i in range(v.stops):
         scratch[i] = plan[i]
     if time_plan(world, vehicle, scratch, v.stops, False) != Rule.NONE and kept_limits:
@@ -66,6 +70,7 @@ def void_declined_bids(world: World, outcomes: Array, scratch: Array) -> None:
     for vehicle in range(len(outcomes)):
         outcome, v = outcomes[vehicle], world.vehicles[vehicle]
         if outcome.request >= 0 and world.requests[outcome.request].status == Status.CANCELLED:
+            world.requests[outcome.request].vehicle = -1
             clear_outcome(outcome)
             outcome.event = Event.DECLINED
             if v.stops == 0:

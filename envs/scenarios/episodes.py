@@ -17,6 +17,7 @@ from ridezoo.city.network import Network
 from ridezoo.city.sources import find_data
 from ridezoo.city.timetable import Timetable
 from ridezoo.city.trips import Trips
+from ridezoo.envs.scenarios.fleets import read_roster
 from ridezoo.envs.scenarios.offers import OFFER, SHIFT, drivers_of, read_offers, taxis
 from ridezoo.envs.scenarios.scenario import DAY_S, Scenario, seconds_of
 from ridezoo.envs.scenarios.selection import area_keys, select, timed_for
@@ -36,6 +37,7 @@ class Stream(IntEnum):
     POLICY = 4
     PRIVATE_CARS = 5
     DISTURBANCES = 6
+    PATIENCE = 7
 
     def generator(self, seed: int) -> np.random.Generator:
         """Return this stream of a seed."""
@@ -58,6 +60,8 @@ class Episode(NamedTuple):
     """The longest wait that each rider accepts. Empty: riders never give up."""
     shifts: Array = np.empty(0, SHIFT)
     """A `SHIFT` record for each vehicle, whose shift begins at its offer's time. Empty: no shift ends."""
+    fleet_rows: Array = np.empty(0, np.int64)
+    """With a fleet file, the row that each vehicle is from."""
 
 
 class Episodes:
@@ -77,6 +81,9 @@ class Episodes:
         )
         if self._offers is not None:
             self.scenario = scenario.replace(vehicles=len(self._offers))
+        self._roster = read_roster(find_data(scenario.fleet), scenario, streets) if scenario.fleet else None
+        if self._roster:
+            self.scenario = scenario.replace(vehicles=len(self._roster.offers), seats=self._roster.most_seats)
         self._drivers = scenario.vehicles if scenario.offers == "trips" else 0
         self._check_pool()
         self.selection = select(scenario, self.city.trips, self._in_window(), len(self.pool), self._drivers)
@@ -110,24 +117,27 @@ class Episodes:
         chosen = np.sort(Stream.REQUESTS.generator(seed).choice(len(self.pool), count, replace=False))
         vehicles = self._draw_vehicles(chosen, Stream.STARTS.generator(seed))
         private_trips = self._draw_private_trips(Stream.PRIVATE_CARS.generator(seed))
-        return Episode(
+        episode = Episode(
             self.pool[chosen],
             vehicles,
             private_trips,
             *self._draw_disturbances(count, Stream.DISTURBANCES.generator(seed)),
+            self._draw_patience(count, seed),
         )
+        return episode._replace(shifts=self._roster.shifts, fleet_rows=self._roster.rows) if self._roster else episode
 
     def recorded(self) -> Array:
         """Return the window's `TRIP` records, as the file has them."""
         trips = self.city.trips
         return _window(trips, self._inside, _start_s(self.scenario, trips), self.scenario.duration_s)
 
-    def checked(self, episode: Episode) -> Episode:
-        """Return a hand-made episode in the engine's types."""
+    def checked(self, episode: Episode, seed: int = 0) -> Episode:
+        """Return a hand-made episode in the engine's types. If it lacks the riders' patience, the seed draws that."""
         taxi_fleet = all(np.ndim(vehicle) == 0 and not isinstance(vehicle, np.void) for vehicle in episode.vehicles)
         vehicles = taxis(self.scenario, episode.vehicles) if taxi_fleet else np.array(episode.vehicles, OFFER)
         requests, incidents = np.array(episode.requests, DEMAND), np.array(episode.incidents, INCIDENT)
         misses, private_trips = np.array(episode.misses, np.int64), np.array(episode.private_trips, PRIVATE_TRIP)
+        shifts, patience_s = np.array(episode.shifts, SHIFT), np.array(episode.patience_s, float)
         nodes = np.r_[
             requests["origin"], requests["destination"], vehicles["origin"], np.maximum(vehicles["destination"], 0)
         ]
@@ -142,10 +152,18 @@ class Episodes:
             f"offers of at most {self.scenario.seats} seats": (vehicles["seats"] > self.scenario.seats).any(),
             "incidents of its own vehicles": not np.isin(incidents["vehicle"], range(len(vehicles))).all(),
             "misses of its own requests": not np.isin(misses, np.arange(len(requests))).all(),
+            "a patience of 0 s or more for each request, or for none": len(patience_s) not in (0, len(requests))
+            or not (patience_s >= 0).all(),
+            "the key patience_s, if its riders have a patience": len(patience_s) and self.scenario.patience_s is None,
+            "a shift that ends after it begins for each vehicle, or for none": len(shifts)
+            and (len(shifts) != len(vehicles) or not (shifts["end_s"] > vehicles["time_s"]).all()),
         }
         if needs := [need for need, fault in faults.items() if fault]:
             raise InputError(f"An episode needs {' and '.join(needs)}.")
-        return Episode(requests, vehicles, np.sort(private_trips, order="time_s"), incidents, misses)
+        patience_s = patience_s if len(patience_s) else self._draw_patience(len(requests), seed)
+        rows = np.array(episode.fleet_rows if len(episode.fleet_rows) == len(vehicles) else [], np.int64)
+        private_trips = np.sort(private_trips, order="time_s")
+        return Episode(requests, vehicles, private_trips, incidents, misses, patience_s, shifts, rows)
 
     def _draw_vehicles(self, requests: Array, rng: np.random.Generator) -> Array:
         scenario = self.scenario
@@ -154,14 +172,29 @@ class Episodes:
         if self._drivers:
             others = np.delete(np.arange(len(self.pool)), requests)
             return drivers_of(scenario, self.pool[np.sort(rng.choice(others, self._drivers, replace=False))], rng)
-        local = scenario.vehicles - scenario.central_vehicles
-        if scenario.start_at == "depots":
-            # Systematic sampling: each depot gets its share of the fleet, give or take one vehicle.
-            lots = (rng.random() + np.arange(local)) / max(local, 1)
-            nodes = self.depots.node[np.searchsorted(np.cumsum(self.depots.share)[:-1], lots)]
-        else:
-            nodes = rng.choice(self.area, local)
+        if self._roster:
+            offers = self._roster.offers.copy()
+            unplaced = np.flatnonzero(offers["origin"] < 0)
+            # Depots are drawn in their own order, which would give each kind of vehicle a district.
+            offers["origin"][unplaced] = rng.permutation(self._draw_starts(len(unplaced), rng))
+            return offers
+        nodes = self._draw_starts(scenario.vehicles - scenario.central_vehicles, rng)
         return taxis(scenario, np.r_[nodes, np.resize(self.central_depots, scenario.central_vehicles)])
+
+    def _draw_starts(self, count: int, rng: np.random.Generator) -> Array:
+        if self.scenario.start_at == "random":
+            return rng.choice(self.area, count)
+        # Systematic sampling: each depot gets its share of the fleet, give or take one vehicle.
+        lots = (rng.random() + np.arange(count)) / max(count, 1)
+        return self.depots.node[np.searchsorted(np.cumsum(self.depots.share)[:-1], lots)]
+
+    def _draw_patience(self, requests: int, seed: int) -> Array:
+        mean_s, variance = self.scenario.patience_s, self.scenario.patience_spread**2
+        if mean_s is None:
+            return np.empty(0)
+        if variance < 1e-12:
+            return np.full(requests, mean_s)
+        return Stream.PATIENCE.generator(seed).gamma(1 / variance, mean_s * variance, requests)
 
     def _draw_private_trips(self, rng: np.random.Generator) -> Array:
         """Private cars repeat the city's trips, so their number follows the time of day."""

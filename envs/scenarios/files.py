@@ -13,7 +13,7 @@ from ridezoo.envs.scenarios.scenario import Scenario
 
 FORMAT = 1
 FOLDER = Path(__file__).parent
-FILE_KEYS = ("graph", "trips", "offers", "zones", "edge_times")
+FILE_KEYS = ("graph", "trips", "offers", "fleet", "zones", "edge_times")
 DROPPABLE = ("max_lat", "slowdown", "speed_kmh")
 """Keys that another graph or other edge times unset, unless they are given too."""
 _WORDS = ("", "none", "trips", GENERATED)
@@ -60,6 +60,11 @@ def _read(path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
 
 def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Apply changes. Another graph drops `max_lat`, and other edge times the speeds, unless those are set too."""
+    if "vehicles" in changes and str((base | changes).get("fleet")).lower() not in ("", "none"):
+        raise InputError(
+            f"vehicles={changes['vehicles']} and the fleet file both say how many vehicles there are. "
+            "Leave out vehicles; fleet_scale multiplies the file's numbers."
+        )
     graph = changes.get("graph", GENERATED)
     own_graph = graph not in (base.get("graph"), GENERATED)
     own_times = str(changes.get("edge_times")).lower() not in (str(base.get("edge_times")).lower(), "none", AUTO, BASE)

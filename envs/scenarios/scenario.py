@@ -37,11 +37,21 @@ class Scenario(CityKeys):
     """How many of the window's trips the seed draws. `all`, or more than there are, takes every one."""
     party_size: Annotated[int | None, Field(ge=1, le=100), Optional] = None
     """The passengers of every request. `none`: as the trips have them."""
+    patience_s: Annotated[float | None, Field(gt=0, le=DAY_S), Optional] = None
+    """The mean of the longest wait that a rider accepts, which policies cannot see. `none`: riders never cancel."""
+    patience_spread: float = Field(0.5, ge=0, le=3)
+    """The standard deviation of that gamma distribution, over its mean. 0: all are alike. 1: exponential."""
+    warm_up_s: float = Field(0.0, ge=0, lt=DAY_S)
+    """This first part of the window is played, but left out of the reported figures."""
 
     vehicles: Annotated[int, Field(ge=1), AfterValidator(limits.VEHICLES.check)] = 200
     """The size of the fleet."""
     seats: int = Field(5, ge=1, le=100)
     """Seats for riders in each vehicle."""
+    fleet: Annotated[File | None, Optional] = None
+    """A file of vehicles, with their seats, places, shifts and costs. It takes the place of `vehicles`."""
+    fleet_scale: float = Field(1.0, gt=0, le=100_000)
+    """Multiplies the numbers of vehicles in that file."""
     speed_kmh: Annotated[float | None, Field(ge=1, le=500), Optional] = None
     """One speed on all streets. `none`: the edge speeds of OSMnx."""
     slowdown: float = Field(1.0, ge=0.01, le=100)
@@ -55,7 +65,7 @@ class Scenario(CityKeys):
     central_vehicles: int = Field(0, ge=0)
     """How many of `vehicles` start in those, in equal parts."""
     cost_per_km: float = Field(0.25, ge=0)
-    """What a km aboard costs a request, in any currency."""
+    """What a vehicle's km costs, in any currency: to the operator, and in `cost_mean` to each request aboard."""
     co2_g_per_km: float = Field(150.0, ge=0)
     """What a vehicle emits, and what a rider's own car would."""
 
@@ -66,14 +76,16 @@ class Scenario(CityKeys):
 
     fares: bool = False
     """Whether riders pay, so that results have revenue and profit."""
-    base_fare: float = Field(2.5, ge=0)
+    base_fare: float = Field(3.73, ge=0)
     """What every request pays."""
-    fare_per_km: float = Field(1.3, ge=0)
+    fare_per_km: float = Field(0.54, ge=0)
     """What it pays for each km of the direct trip."""
-    fare_per_minute: float = Field(0.35, ge=0)
+    fare_per_minute: float = Field(0.42, ge=0)
     """What it pays for each minute of the direct trip."""
     pool_discount: float = Field(0.2, ge=0, le=1)
     """The share of the fare that a request is let off if it is ever aboard with another."""
+    cost_per_hour: float = Field(20.0, ge=0)
+    """What the operator pays for each hour of a taxi's duty, whether it drives or not."""
 
     traffic: Literal["none", "mfd"] = "none"
     """`mfd`: the speed falls as more vehicles move."""
@@ -148,6 +160,24 @@ class Scenario(CityKeys):
         return self
 
     @model_validator(mode="after")
+    def _one_key_gives_the_vehicles(self) -> Self:
+        if self.fleet and self.offers:
+            raise ValueError("fleet and offers both give the vehicles; set one of them to none")
+        if self.fleet and self.central_vehicles:
+            raise ValueError("fleet and central_vehicles both place vehicles; give the reserve's places in the file")
+        if self.fleet_scale != 1 and not self.fleet:
+            raise ValueError("fleet_scale multiplies a fleet file; without one, set vehicles")
+        return self
+
+    @model_validator(mode="after")
+    def _the_warm_up_ends(self) -> Self:
+        if self.warm_up_s >= self.duration_s:
+            raise ValueError(
+                f"warm_up_s={self.warm_up_s:g} leaves nothing of the {self.duration_s:,} s from start to end"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _the_plans_fit_in_memory(self) -> Self:
         limits.STOPS.check(self.vehicles * (2 * self.seats + limits.SPARE_STOPS))
         return self
@@ -163,5 +193,7 @@ class Scenario(CityKeys):
         return (seconds_of(self.end) - seconds_of(self.start)) % DAY_S or DAY_S
 
     def for_training(self) -> Self:
-        """Return this scenario in its training hours."""
-        return self.replace(start=self.train_start, end=self.train_end, dates=self.train_dates or self.dates)
+        """Return this scenario in its training hours. If a warm-up would fill those, it has none."""
+        hours = {"start": self.train_start, "end": self.train_end, "dates": self.train_dates or self.dates}
+        duration_s = (seconds_of(self.train_end) - seconds_of(self.train_start)) % DAY_S or DAY_S
+        return self.replace(**hours, **({"warm_up_s": 0} if self.warm_up_s >= duration_s else {}))

@@ -1,0 +1,54 @@
+"""The vehicles of a fleet file that are on duty in a scenario's window."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ridezoo.base import limits
+from ridezoo.base.arrays import Array
+from ridezoo.base.errors import InputError
+from ridezoo.base.progress import note
+from ridezoo.city.streets import Streets
+from ridezoo.envs.scenarios.offers import SHIFT, taxis
+from ridezoo.envs.scenarios.scenario import Scenario, seconds_of
+
+
+class Roster(NamedTuple):
+    """A vehicle for each shift, in order of their starts, and then of the file."""
+
+    offers: Array
+    """`OFFER` records. The origin is -1 where the seed draws it."""
+    shifts: Array
+    rows: Array
+    """The row of the file that each is from."""
+    most_seats: int
+    """Of the whole file, so that the same parties are too large at any hour."""
+
+
+def read_roster(path: Path, scenario: Scenario, streets: Streets) -> Roster:
+    """Return the vehicles whose shifts overlap the window. An empty cell takes the scenario's value."""
+    from ridezoo.city.fleet_files import read_fleet_file
+
+    window = f"{scenario.start}-{scenario.end}"
+    table = read_fleet_file(path, streets, scenario, scenario.seats, seconds_of(scenario.start), scenario.duration_s)
+    listed = table[~table.index.duplicated()]
+    table = table[(table["start_s"] < scenario.duration_s) & (table["end_s"] > 0) & (table["count"] > 0)]
+    if table.empty:
+        raise InputError(f"No vehicle in {path} is on duty in {window}. Training takes train_start and train_end.")
+    if off := listed["count"].drop(table.index).sum():
+        note(f"{path.name}: {off:,} of {listed['count'].sum():,} vehicles are left out, off duty in {window}.")
+    table = table.assign(start_s=table["start_s"].clip(lower=0)).sort_index().sort_values("start_s", kind="stable")
+    table = table.iloc[np.repeat(np.arange(len(table)), _scaled(table["count"].to_numpy(), scenario.fleet_scale))]
+
+    offers, shifts = taxis(scenario, table["origin"].to_numpy()), np.empty(len(table), SHIFT)
+    offers["time_s"], offers["seats"], shifts["end_s"] = table["start_s"], table["seats"], table["end_s"]
+    for records, name in (offers, "cost_per_km"), (offers, "co2_g_per_km"), (shifts, "cost_per_hour"):
+        records[name] = table[name].fillna(getattr(scenario, name))
+    return Roster(offers, shifts, table.index.to_numpy(), int(listed["seats"].max()))
+
+
+def _scaled(counts: Array, scale: float) -> Array:
+    """Round the running total, so that each kind keeps its share even if every row is one vehicle."""
+    total = limits.VEHICLES.check(max(round(scale * counts.sum()), 1))
+    return np.diff(np.floor(counts.cumsum() * total / counts.sum() + 0.5), prepend=0).astype(np.int64)
