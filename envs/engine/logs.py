@@ -28,9 +28,23 @@ class Logs(NamedTuple):
 def read_logs(engine: Engine, zone_history: list[tuple[float, Zones]]) -> Logs:
     """Copy the logs out of an engine."""
     traffic = pd.DataFrame(engine.traffic.rows if engine.traffic else [], columns=COLUMNS, dtype=float)
-    return Logs(
+    logs = Logs(
         _request_table(engine), _stop_table(engine), _vehicle_table(engine), _zone_table(engine, zone_history), traffic
     )
+    if engine.scenario.warm_up_s:
+        _mark_warm_up(logs, engine.scenario.warm_up_s)
+    return logs
+
+
+def _mark_warm_up(logs: Logs, warm_up_s: float) -> None:
+    """A stop goes with its request, so that the km which count are driven for the riders who do."""
+    requests, stops, vehicles = logs.requests, logs.stops, logs.vehicles
+    requests["warm_up"] = requests["time_s"] < warm_up_s
+    of_request = np.append(requests["warm_up"].to_numpy(), False)[stops["request"]]
+    stops["warm_up"] = np.where(stops["request"] < 0, stops["arrive_s"] < warm_up_s, of_request)
+    worked_later = vehicles["vehicle"].isin(stops["vehicle"][~stops["warm_up"]])
+    vehicles["warm_up"] = (vehicles["own_trip"] | (vehicles.get("shift_end_s", np.inf) <= warm_up_s)) & ~worked_later
+    logs.traffic["warm_up"] = logs.traffic["time_s"] < warm_up_s
 
 
 def _request_table(engine: Engine) -> pd.DataFrame:
@@ -52,6 +66,15 @@ def _request_table(engine: Engine) -> pd.DataFrame:
     }
     if scenario.max_delay_s is not None:
         columns["due_s"] = asked["time_s"] + requests["first_direct_s"] + scenario.max_delay_s
+    if scenario.fares:
+        paid = np.where(requests["pooled"], requests["pooled_fare"], requests["fare"]).astype(float)
+        columns["fare"] = paid * (requests["status"] == Status.SERVED.value)
+        columns["full_fare"] = requests["fare"].astype(float)
+    if scenario.patience_s is not None:
+        patience_s, status = engine.episode.patience_s[: len(requests)], requests["status"]
+        left_s = np.minimum(asked["time_s"] + patience_s, requests["deadline_s"])
+        columns["patience_s"] = np.where(status > Status.ASSIGNED.value, patience_s, np.nan)  # still hidden till then
+        columns["cancelled_s"] = np.where(status == Status.CANCELLED.value, left_s, np.nan)
     return pd.DataFrame(columns).assign(own_car_co2_g=lambda table: table["direct_m"] / 1000 * scenario.co2_g_per_km)
 
 
@@ -69,9 +92,32 @@ def _stop_table(engine: Engine) -> pd.DataFrame:
 
 
 def _vehicle_table(engine: Engine) -> pd.DataFrame:
-    offers = engine.episode.vehicles[: engine.world.clock["joined"][0]]
+    """A shift is listed even if the episode ends before it begins, since it is paid for all the same."""
+    episode, shifts = engine.episode, engine.episode.shifts
+    offers = episode.vehicles if len(shifts) else episode.vehicles[: engine.world.clock["joined"][0]]
     columns = {name: offers[name] for name in ("seats", "cost_per_km", "co2_g_per_km")}
+    if len(shifts):
+        columns |= {"shift_start_s": offers["time_s"], "shift_end_s": shifts["end_s"]}
+    if len(episode.fleet_rows):
+        columns["fleet_row"] = episode.fleet_rows
+    if engine.scenario.fares:
+        columns |= _terms_of_pay(engine, offers)
     return pd.DataFrame({"vehicle": np.arange(len(offers)), "own_trip": offers["destination"] >= 0, **columns})
+
+
+def _terms_of_pay(engine: Engine, offers: Array) -> dict[str, Array]:
+    """A taxi is paid for its duty within the window. A driver is not, and pays for the km of their own trip."""
+    scenario, shifts, own_trip = engine.scenario, engine.episode.shifts, offers["destination"] >= 0
+    from_s = np.maximum(offers["time_s"], scenario.warm_up_s)
+    until_s = np.maximum(np.minimum(shifts["end_s"] if len(shifts) else np.inf, scenario.duration_s), from_s)
+    home, here = np.maximum(offers["destination"], 0), engine.world.vehicles["node"][: len(offers)]
+    nearer_home_m = engine.network.distance(offers["origin"], home) - engine.network.distance(here, home)
+    return {
+        "cost_per_hour": np.where(own_trip, 0.0, shifts["cost_per_hour"] if len(shifts) else scenario.cost_per_hour),
+        "paid_from_s": np.where(own_trip, np.nan, from_s),
+        "paid_until_s": np.where(own_trip, np.nan, until_s),
+        "own_trip_m": np.where(own_trip, nearer_home_m, 0).astype(float),
+    }
 
 
 def _names(codes: type[IntEnum], values: Array) -> pd.Index:

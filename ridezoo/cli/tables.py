@@ -25,10 +25,13 @@ def print_table(table: "pd.DataFrame") -> None:
 
 def print_comparison(summary: "pd.DataFrame") -> None:
     """Print the means and intervals of an evaluation, and its caveats."""
-    from ridezoo.study.comparison import TRAFFIC, caveats, compare, headline
+    from ridezoo.study.comparison import EARNINGS_GINI, MONEY, TRAFFIC, caveats, compare, headline, headline_metrics
 
     print(f"\n{headline(summary)}\n")
-    print_table(compare(summary))
+    print_table(compare(summary, headline_metrics(summary)))
+    if "profit" in summary:
+        print()
+        print_table(compare(summary, [*MONEY, EARNINGS_GINI]))
     if "speed_pct" in summary:
         print()
         print_table(compare(summary, TRAFFIC))

@@ -1,9 +1,11 @@
 """Why few requests were served, and the key that would change it."""
 
+import numpy as np
 import pandas as pd
 
 from ridezoo.envs.engine.logs import Logs
 from ridezoo.envs.scenarios.scenario import Scenario
+from ridezoo.study.warm_up import counted
 
 FEW_SERVED, MANY_TOO_LARGE = 0.25, 0.25
 """A cause is named if at most the first share of the requests is served, or at least the second cannot be seated."""
@@ -14,6 +16,7 @@ CAUSE = "unserved_cause"
 _IN_GENERAL = {
     "too_large": "are parties larger than the seats (too_large). Raise seats.",
     "expired": "expired. Raise max_wait_s or vehicles.",
+    "cancelled": "were cancelled by riders who would not wait. Raise patience_s, or add vehicles.",
     "stranded": "were stranded by breakdowns or missed transfers. Lower breakdowns_per_hour or missed_transfer_share.",
 }
 """What is said of a run that was stored without its cause."""
@@ -21,10 +24,15 @@ _IN_GENERAL = {
 
 def cause_of_few_served(logs: Logs, scenario: Scenario, *, agents: bool) -> dict[str, str]:
     """Return what a run's summary gains if it serves few: what became of the other requests, and what to change."""
-    status = _main_status(logs.requests["status"].value_counts(), len(logs.requests))
+    requests = counted(logs.requests)
+    status = _main_status(requests["status"].value_counts(), len(requests))
     if status == "too_large":
-        largest = logs.requests["passengers"].max()
-        return {CAUSE: f"are parties larger than the {scenario.seats} seats (too_large). Set seats={largest}."}
+        largest = requests["passengers"].max()
+        remedy = f"Give vehicles in the fleet file {largest} seats" if scenario.fleet else f"Set seats={largest}"
+        return {CAUSE: f"are parties larger than the {scenario.seats} seats (too_large). {remedy}."}
+    if status == "cancelled":
+        remedy = f"Raise patience_s={scenario.patience_s:g} or {_fleet_size(scenario)}"
+        return {CAUSE: f"were cancelled by riders who would not wait. {remedy}."}
     if status == "expired":
         return {CAUSE: f"expired at max_wait_s={scenario.max_wait_s:g}. {_against_expiry(logs, scenario, agents)}."}
     return {CAUSE: _IN_GENERAL[status]} if status else {}
@@ -56,13 +64,25 @@ def _main_status(counts: pd.Series, requests: float) -> str | None:
     return "too_large" if lost["too_large"] >= MANY_TOO_LARGE * requests else None
 
 
+def _fleet_size(scenario: Scenario) -> str:
+    return f"fleet_scale={scenario.fleet_scale:g}" if scenario.fleet else f"vehicles={scenario.vehicles}"
+
+
 def _against_expiry(logs: Logs, scenario: Scenario, agents: bool) -> str:
     if scenario.offers:
         return "Few drivers pass them in time: raise driver_slack_s, walk_m or max_wait_s, or give more offers"
     driven_s = logs.stops.groupby("vehicle")["driven_s"].last().sum()
     span_s = logs.requests["time_s"].max() - logs.requests["time_s"].min() + scenario.max_wait_s
-    if driven_s >= BUSY * scenario.vehicles * span_s:
-        return f"The fleet was busy: raise vehicles={scenario.vehicles}"
+    duty_s = scenario.vehicles * span_s
+    if "shift_end_s" in logs.vehicles:
+        begins_s, ends_s = logs.vehicles["shift_start_s"].to_numpy(), logs.vehicles["shift_end_s"].to_numpy()
+        duty_s = (np.minimum(ends_s, span_s) - begins_s).clip(min=0).sum()
+        time_s = logs.requests["time_s"][logs.requests["status"] == "expired"]
+        on_duty = np.searchsorted(np.sort(begins_s), time_s, "right") - np.searchsorted(np.sort(ends_s), time_s)
+        if (on_duty == 0).mean() >= 0.5:
+            return "No vehicle was on duty: change the shifts, or start and end"
+    if driven_s >= BUSY * duty_s:
+        return f"The fleet was busy: raise {_fleet_size(scenario)}"
     if scenario.max_delay_s is not None and scenario.max_delay_s < scenario.max_wait_s:
         return f"max_delay_s={scenario.max_delay_s:g} allows even less of a wait: raise it"
     if agents and scenario.perception_radius_s < scenario.max_wait_s:

@@ -42,6 +42,28 @@ TRAFFIC = (
     Metric("prediction_error_pct", "prediction error %", 1),
     PRIVATE_TIME,
 )
+CANCELLED = Metric("cancelled", "cancelled", 0)
+REVENUE = Metric("revenue", "revenue", 0)
+RUNNING_COST = Metric("running_cost", "cost of km", 0)
+HOURLY_COST = Metric("hourly_cost", "cost of hours", 0)
+PROFIT = Metric("profit", "profit", 0)
+EARNINGS_GINI = Metric("earnings_gini", "earnings Gini", 3)
+MONEY = (
+    REVENUE,
+    RUNNING_COST,
+    Metric("margin", "margin", 0),
+    HOURLY_COST,
+    PROFIT,
+    Metric("fare_mean", "mean fare", 2),
+    Metric("discounts", "discounts", 0),
+)
+EARNINGS = (
+    Metric("earnings_mean", "mean earnings", 2),
+    Metric("earnings_p10", "at the 10th percentile", 2),
+    EARNINGS_GINI,
+    Metric("paid_h", "paid h", 1),
+    Metric("overtime_h", "overtime h", 1),
+)
 FURTHER = (
     Metric("wait_p95_s", "wait p95 s", 0),
     EMPTY_KM,
@@ -128,6 +150,11 @@ def estimates_as_numbers(
     return table
 
 
+def headline_metrics(summary: pd.DataFrame) -> list[Metric]:
+    """Return `HEADLINE`, with the cancellations and the profit of runs that have them."""
+    return [*HEADLINE[:2], *(m for m in (CANCELLED, PROFIT) if m.column in summary), *HEADLINE[2:]]
+
+
 def further_metrics(summary: pd.DataFrame) -> list[Metric]:
     """Return those of `FURTHER` that say anything about these runs."""
     return [m for m in FURTHER if m.column in summary and summary[m.column].fillna(0).any()]
@@ -155,6 +182,9 @@ def caveats(summary: pd.DataFrame) -> list[str]:
     notes = why_few_served(summary, contest_keys(summary))
     if ahead := [f"{value:g}" for value in summary["lookahead_s"].unique() if value > 0]:
         notes.append(f"Requests were known ahead of time: lookahead_s={', '.join(ahead)}.")
+    if "warm_up_s" in summary:
+        lengths = ", ".join(f"{value:g}" for value in summary["warm_up_s"].fillna(0).unique())
+        notes.append(f"A warm-up was played, and is left out of all figures but CPU time: warm_up_s={lengths}.")
     if summary["trained_on_these_trips"].any():
         notes.append(
             f"Scored on hours of the trips that it was trained on: {names(summary['trained_on_these_trips'])}."

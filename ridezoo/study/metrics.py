@@ -5,6 +5,7 @@ import pandas as pd
 
 from ridezoo.base.arrays import Array
 from ridezoo.envs.engine.logs import Logs
+from ridezoo.study.warm_up import counted, counted_legs
 
 LATE_S = 1e-3
 PREDICTION_S = 600.0
@@ -12,10 +13,11 @@ PREDICTION_S = 600.0
 
 
 def measure(logs: Logs) -> dict[str, float]:
-    """Return the metrics of one episode. A mean over nobody is NaN."""
-    driven = legs(logs)
-    served, fleet = rides(logs, driven), vehicle_totals(driven)
-    status, total_km = logs.requests["status"], fleet["km"].sum()
+    """Return the metrics of one episode, without its warm-up. A mean over nobody is NaN."""
+    whole, requests = legs(logs), counted(logs.requests)
+    served, driven = counted(rides(logs, whole)), counted_legs(whole, logs.vehicles)
+    fleet = vehicle_totals(driven)
+    status, total_km = requests["status"], fleet["km"].sum()
     late = (served["ride_s"] > served["max_ride_s"] + LATE_S) | (
         served["dropoff_s"] > served.get("due_s", np.inf) + LATE_S
     )
@@ -27,7 +29,7 @@ def measure(logs: Logs) -> dict[str, float]:
         "detour_mean": served["detour"].mean(),
         "shared_pct": 100 * served["shared"].mean(),
         "km_per_vehicle": fleet["km"].mean(),
-        "served_distance_pct": served_distance_pct(logs.requests),
+        "served_distance_pct": served_distance_pct(requests),
         "empty_km_pct": _percent(fleet["empty_km"].sum(), total_km),
         "passengers_sd": fleet["passengers"].std(ddof=0),
         "passengers_gini": gini(fleet["passengers"].to_numpy()),
@@ -35,21 +37,23 @@ def measure(logs: Logs) -> dict[str, float]:
         "too_large": int((status == "too_large").sum()),
         "wait_p95_s": served["wait_s"].quantile(0.95),
         "ride_mean_s": served["ride_s"].mean(),
-        "direct_mean_s": logs.requests["direct_s"].mean(),
-        "direct_mean_m": logs.requests["direct_m"].mean(),
+        "direct_mean_s": requests["direct_s"].mean(),
+        "direct_mean_m": requests["direct_m"].mean(),
         "driven_km": total_km,
         "passengers_mean": fleet["passengers"].mean(),
         "occupancy": (driven["km"] * driven["load"]).sum() / total_km if total_km else np.nan,
         "empty_km": fleet["empty_km"].sum(),
         "rebalancing_km": driven["km"][driven["rebalancing"]].sum(),
         "rebalancing_moves": int(driven["rebalancing"].sum()),
-        "driving_h": logs.stops.groupby("vehicle")["driven_s"].last().sum() / 3600,
+        "driving_h": driven.groupby("vehicle")["driven_s"].last().sum() / 3600,
         "late_pct": 100 * late.mean(),
         "stranded": int((status == "stranded").sum()),
         "transfers": int((served["legs"] - 1).sum()),
         "walk_mean_m": served["walk_m"].mean(),
         **_costs(logs, driven, served),
-        **(_traffic(logs.traffic) if len(logs.traffic) else {}),
+        **(_traffic(traffic) if len(traffic := counted(logs.traffic)) else {}),
+        **({"cancelled": int((status == "cancelled").sum())} if "cancelled_s" in requests else {}),
+        **(_money(served, accounts(logs, whole)) if "fare" in requests else {}),
     }
 
 
@@ -72,8 +76,58 @@ def _costs(logs: Logs, driven: pd.DataFrame, served: pd.DataFrame) -> dict[str, 
     }
 
 
+def _money(served: pd.DataFrame, fleet: pd.DataFrame) -> dict[str, float]:
+    revenue, earnings = served["fare"].sum(), fleet["earnings"].dropna()
+    margin = revenue - fleet["running_cost"].sum()
+    return {
+        "revenue": revenue,
+        "profit": margin - fleet["hourly_cost"].sum(),
+        "margin": margin,
+        **{name: fleet[name].sum() for name in ("running_cost", "hourly_cost", "paid_h", "overtime_h")},
+        "fare_mean": served["fare"].mean(),
+        "discounts": (served["full_fare"] - served["fare"]).sum(),
+        "earnings_mean": earnings.mean(),
+        "earnings_p10": earnings.quantile(0.1),
+        "earnings_gini": gini(earnings.to_numpy()),
+    }
+
+
+def accounts(logs: Logs, driven: pd.DataFrame) -> pd.DataFrame:
+    """Return each vehicle's `revenue`, costs and paid hours, from the `legs` of an episode with fares.
+
+    Its `earnings` are its revenue for each paid hour. A driver has no paid hours, and earns for the trip.
+    """
+    vehicles, stops = counted(logs.vehicles).set_index("vehicle"), counted(driven)
+    dropoffs = stops[stops["kind"] == "dropoff"]
+
+    def by_vehicle(values: pd.Series, how: str = "sum") -> pd.Series:
+        return values.groupby(driven["vehicle"]).agg(how).reindex(vehicles.index, fill_value=0)
+
+    overtime_h = (by_vehicle(dropoffs["depart_s"], "max") - vehicles["paid_until_s"]).clip(lower=0) / 3600
+    paid_h = (vehicles["paid_until_s"] - vehicles["paid_from_s"]) / 3600 + overtime_h
+    all_km, revenue = by_vehicle(driven["km"]), by_vehicle(_takings(logs.requests, stops))
+    operators_share = (1 - vehicles["own_trip_m"] / 1000 / all_km.where(all_km > 0)).fillna(0)
+    columns = {
+        "revenue": revenue,
+        "running_cost": by_vehicle(stops["km"]) * operators_share * vehicles["cost_per_km"],
+        "hourly_cost": paid_h.fillna(0) * vehicles["cost_per_hour"],
+        "paid_h": paid_h.fillna(0),
+        "overtime_h": overtime_h.fillna(0),
+        "earnings": revenue / paid_h.fillna(1).where(paid_h != 0),
+    }
+    return pd.DataFrame(columns)
+
+
+def _takings(requests: pd.DataFrame, stops: pd.DataFrame) -> pd.Series:
+    """Return what each drop-off earns. Vehicles that carried one rider share the fare by their km."""
+    visits = stops[stops["request"] >= 0]
+    aboard_m = visits.groupby(["vehicle", "request"])["odometer_m"].diff()[visits["kind"] == "dropoff"] + 1e-6
+    request = visits["request"][aboard_m.index]
+    return aboard_m / aboard_m.groupby(request).transform("sum") * requests["fare"].to_numpy()[request]
+
+
 def _traffic(traffic: pd.DataFrame) -> dict[str, float]:
-    ahead = max(int((traffic["time_s"] < PREDICTION_S).sum()), 1)
+    ahead = max(int((traffic["time_s"] - traffic["time_s"].iloc[0] < PREDICTION_S).sum()), 1)
     coming_speed = traffic["speed"][::-1].rolling(ahead, min_periods=1).mean()[::-1]
     done = traffic["private_done"].sum()
     return {

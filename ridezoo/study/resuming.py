@@ -9,9 +9,13 @@ from ridezoo.base.progress import note
 from ridezoo.city.city import open_city
 from ridezoo.city.keys import CityKeys
 from ridezoo.city.streets import Streets
+from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.views.policy import suited
 from ridezoo.study.results import Results, verified_record
 from ridezoo.study.runs import REVISION, Job
+
+OFF = {"fares": False, "patience_s": None, "fleet": None, "warm_up_s": 0}
+"""What a run was made with, if its record lacks these keys."""
 
 
 def finished_rows(results: Results, jobs: list[Job], policies: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -33,9 +37,10 @@ def finished_rows(results: Results, jobs: list[Job], policies: dict[str, Any]) -
         city = open_city(job.scenario)
         wanted = job.identity(city, suited(policies[job.policy.name], job.scenario))
         free = () if run in by_run else (*job.varied, *record["varied"])
-        differs = [key for key, value in wanted["scenario"].items() if record["scenario"].get(key, value) != value]
-        differs = [key for key in differs if key not in free]
-        if not {*CityKeys.model_fields, "offers"} & set(free):
+        made_with = OFF | record["scenario"]
+        differs = [key for key, value in wanted["scenario"].items() if made_with.get(key, value) != value]
+        differs = [key for key in differs if key not in (*free, *_set_by_a_file(job.scenario, made_with, free))]
+        if not {*CityKeys.model_fields, "offers", "fleet"} & set(free):
             inputs = {key: value for key, value in wanted["inputs"].items() if key != "policy" or run in by_run}
             differs += [f"{key} file" for key, value in inputs.items() if record["inputs"].get(key) != value]
         if run in by_run:
@@ -56,6 +61,11 @@ def finished_rows(results: Results, jobs: list[Job], policies: dict[str, Any]) -
             )
         rows[run] = record["summary"]
     return rows
+
+
+def _set_by_a_file(scenario: Scenario, made_with: dict[str, Any], free: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the keys that follow from a fleet file, and so differ between the runs of a sweep."""
+    return ("vehicles", "seats") if free and (scenario.fleet or made_with["fleet"]) else ()
 
 
 def _same_edges(then: Streets, now: Streets) -> bool:

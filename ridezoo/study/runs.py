@@ -105,6 +105,7 @@ class Job:
         files = {key: getattr(self.scenario, key) for key in ("offers", "zones")}
         others |= {key: file_hash(find_data(name)) for key, name in files.items() if name not in (None, "trips")}
         others |= {"edge_times": city.edge_times.key} if city.edge_times else {}
+        others |= {"fleet": file_hash(find_data(self.scenario.fleet))} if self.scenario.fleet else {}
         code = {"policy": self.policy.code, "rebalancer": self.rebalancer.code}
         return {
             "scenario": self.scenario.model_dump(mode="json"),
@@ -179,6 +180,7 @@ def _execute(job: Job) -> Run:
         "scenario": job.scenario.name,
         "data": city.label,
         "lookahead_s": job.scenario.lookahead_s,
+        **({"warm_up_s": job.scenario.warm_up_s} if job.scenario.warm_up_s else {}),
         "control": "dispatcher" if hasattr(policy, "dispatch") else "agents",
         "ride_limit_kept": job.scenario.agents_keep_limits or hasattr(policy, "dispatch"),
         "trained_on_these_trips": learned and any(e.overlaps(job.scenario, city.trips) for e in policy.card.trained_on),

@@ -30,7 +30,8 @@ class Timeline:
         self.frames, self.first = np.concatenate(tracks), np.cumsum([0, *map(len, tracks)])
 
         requests, zones = run.logs.requests, run.logs.zones
-        until_s = requests["pickup_s"].fillna(requests["time_s"] + self.scenario.max_wait_s)
+        until_s = requests["pickup_s"].fillna(requests.get("cancelled_s", np.nan))
+        until_s = until_s.fillna(requests["time_s"] + self.scenario.max_wait_s)
         riders = np.column_stack([requests["time_s"], until_s, node_indices(streets, requests["origin"])])
         self.riders = riders[(requests["status"] != "too_large") & (until_s >= begin_s) & (requests["time_s"] <= end_s)]
         """Rows of when a rider began and ceased to wait, and where."""
@@ -69,7 +70,7 @@ class Timeline:
             standing=Activity.of(driven["riders"], np.array(False), np.array(False)),
             own_trip=own_trip,
         )
-        tracks = []
+        tracks, shift_end_s = [], run.logs.vehicles.set_index("vehicle").get("shift_end_s")
         for _, group in itertools.groupby(driven.itertuples(index=False), lambda stop: stop.vehicle):
             stops = list(group)
             frames, ended = [(-1.0, stops[0].node, ABSENT)], stops[-1 if stops[-1].arrive_s < self.begin_s else 0]
@@ -82,5 +83,7 @@ class Timeline:
                     frames += zip(np.maximum(times, last.arrive_s)[:-1], route[:-1], itertools.repeat(stop.moving))
                     ended = stop
             frames.append((ended.arrive_s, ended.node, ABSENT if ended.own_trip else Activity.IDLE))
+            if shift_end_s is not None and np.isfinite(end_s := shift_end_s[ended.vehicle]):
+                frames.append((max(end_s, stops[-1].depart_s), ended.node, ABSENT))
             tracks.append(np.array(frames, FRAME))
         return tracks

@@ -15,8 +15,19 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from ridezoo.envs.drawing.picture import upright
 from ridezoo.envs.scenarios.scenario import seconds_of
 from ridezoo.study.comparison import DETOUR, DISTANCE, KM, SERVED, WAIT, estimates
-from ridezoo.study.report import service
-from ridezoo.study.report.layout import CHARACTER, COLOURS, LONGEST_NAME, ROW, STYLE, WIDTH, lines, named_rows, short
+from ridezoo.study.report import money, service
+from ridezoo.study.report.layout import (
+    CHARACTER,
+    COLOURS,
+    LONGEST_NAME,
+    ROW,
+    STYLE,
+    WIDTH,
+    lines,
+    means_in_rows,
+    named_rows,
+    short,
+)
 from ridezoo.study.report.profiles import Profile
 
 __all__ = ["CHARACTER", "COLOURS", "LONGEST_NAME", "ROW", "STYLE", "WIDTH", "all_figures"]
@@ -31,20 +42,16 @@ def all_figures(summary: pd.DataFrame, names: list[str], profiles: list[Profile]
         yield "service_by_length_and_area", service.by_length_and_area(profiles)
         for draw in (_distributions, _service_over_time, _occupancy, _unserved_map, _fairness):
             yield draw.__name__.lstrip("_"), draw(profiles)
+        if "profit" in summary:
+            yield "money", money.revenue_and_costs(summary, names)
+            yield "earnings", money.earnings(profiles)
 
 
 def _comparison(summary: pd.DataFrame, names: list[str]) -> Figure:
     metrics = [SERVED, DISTANCE, WAIT, DETOUR, KM]
-    table = estimates(summary, metrics)
-    figure, panels = named_rows(
-        names, ["Requests served (%)", "Distance served (%)", "Mean wait (s)", "Time aboard / direct", "Km per vehicle"]
-    )
-    for axes, metric in zip(panels, metrics, strict=True):
-        mean, half_width = np.array(table[metric.label].tolist()).T
-        axes.hlines(range(len(names)), 0, 1, "#eef0f2", transform=axes.get_yaxis_transform(), zorder=0)
-        axes.errorbar(mean, range(len(names)), xerr=half_width, fmt="o", markersize=4, color=COLOURS[0], capsize=2)
-        axes.margins(x=0.1)
-    return figure
+    labels = ["Requests served (%)", "Distance served (%)", "Mean wait (s)", "Time aboard / direct", "Km per vehicle"]
+    columns = {metric.label: label for metric, label in zip(metrics, labels, strict=True)}
+    return means_in_rows(estimates(summary, metrics), names, columns)
 
 
 def _distributions(profiles: list[Profile]) -> Figure:

@@ -4,6 +4,8 @@ import math
 from typing import Any
 
 import matplotlib
+import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -40,18 +42,29 @@ def _panels(count: int, height: float, *, left: float, top: float, gap: float) -
     return figure, figure.subplots(1, count, squeeze=False, gridspec_kw=margins | {"wspace": gap / width})[0]
 
 
-def named_rows(names: list[str], labels: list[str], *, top: float = 0.1) -> tuple[Figure, Any]:
+def named_rows(names: list[str], labels: list[str], *, top: float = 0.1, ticks: int = 5) -> tuple[Figure, Any]:
     """Panels side by side, with a row in each for each name."""
     names = [short(name) for name in names]
     height = 0.7 + top + ROW * len(names)
     figure, panels = _panels(len(labels), height, left=0.25 + CHARACTER * max(map(len, names)), top=top, gap=0.3)
     for axes, label in zip(panels, labels, strict=True):
         axes.set(xlabel=label, ylim=(len(names) - 0.4, -0.6), yticks=[])
-        axes.xaxis.set_major_locator(MaxNLocator(5 if len(labels) < 5 else 3, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(ticks if len(labels) < 5 else 3, steps=[1, 2, 5, 10]))
         axes.ticklabel_format(axis="x", useOffset=False)
     panels[0].set_yticks(range(len(names)), names)
     panels[0].grid(False, axis="y")
     return figure, panels
+
+
+def means_in_rows(table: pd.DataFrame, names: list[str], labels: dict[str, str], *, ticks: int = 5) -> Figure:
+    """A panel for each of some columns of `Estimate`s, under its label."""
+    figure, panels = named_rows(names, list(labels.values()), ticks=ticks)
+    for axes, column in zip(panels, labels, strict=True):
+        mean, half_width = np.array(table[column].tolist()).T
+        axes.hlines(range(len(names)), 0, 1, "#eef0f2", transform=axes.get_yaxis_transform(), zorder=0)
+        axes.errorbar(mean, range(len(names)), xerr=half_width, fmt="o", markersize=4, color=COLOURS[0], capsize=2)
+        axes.margins(x=0.1)
+    return figure
 
 
 def legend_over(names: list[str], count: int, *, height: float = 3.0, marker: str = "") -> tuple[Figure, Any]:

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ridezoo.base.arrays import Array
 from ridezoo.city.streets import Streets
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.rebalancers.zones import grid_cells
-from ridezoo.study.metrics import legs, rides, vehicle_totals
+from ridezoo.study.metrics import accounts, legs, rides, vehicle_totals
 from ridezoo.study.results import RUNS, Results, node_indices, read_record, read_run
+from ridezoo.study.warm_up import counted, counted_legs
 
 NEIGHBOURHOOD_M = 1000.0
 FEWEST_REQUESTS = 20
@@ -33,25 +35,32 @@ class Profile(NamedTuple):
     """`time_s`, the `node` of the origin, whether it was `served`, `wait_s`, and the metres of `BANDED`."""
     vehicles: pd.DataFrame
     km_by_load: pd.Series
+    earnings: Array = np.empty(0)
+    """Each driver's, if there are fares."""
 
     @classmethod
     def of(cls, name: str, summary: pd.DataFrame, results: Results) -> "Profile":
         """Read the runs of some rows of the summary."""
-        requests, vehicles, loads = [], [], []
+        requests, vehicles, loads, earnings = [], [], [], [np.empty(0)]
         record = read_record(results.folder / RUNS / summary["run"].iloc[0])
         streets = results.streets(record)
         for run_name in summary["run"]:
             run = read_run(results.folder / RUNS / run_name)
-            driven, asked = legs(run.logs), run.logs.requests
+            driven, asked = legs(run.logs), counted(run.logs.requests)
             columns = {"node": node_indices(streets, asked["origin"]), "served": asked["status"] == "served"}
             ends = {end: streets.xy[node_indices(streets, asked[end])] for end in ("origin", "destination")}
             centre = np.median(np.concatenate(list(ends.values())), axis=0)
             columns |= {f"{end}_m": np.linalg.norm(xy - centre, axis=1) for end, xy in ends.items()}
-            requests.append(asked[["time_s", "direct_m"]].assign(**columns, wait_s=rides(run.logs, driven)["wait_s"]))
+            wait_s = rides(run.logs, driven)["wait_s"].reindex(asked.index)
+            requests.append(asked[["time_s", "direct_m"]].assign(**columns, wait_s=wait_s))
+            if "fare" in asked:
+                earnings.append(accounts(run.logs, driven)["earnings"].dropna().to_numpy())
+            driven = counted_legs(driven, run.logs.vehicles)
             vehicles.append(vehicle_totals(driven))
             loads.append(driven.groupby("load")["km"].sum())
         scenario, km_by_load = Scenario.checked(record["scenario"]), pd.concat(loads).groupby(level=0).sum()
-        return cls(name, scenario, streets, len(summary), pd.concat(requests), pd.concat(vehicles), km_by_load)
+        pooled = pd.concat(requests), pd.concat(vehicles), km_by_load, np.concatenate(earnings)
+        return cls(name, scenario, streets, len(summary), *pooled)
 
     def by_cell(self, cell_m: float) -> pd.DataFrame:
         """Return, for each grid cell with requests, their mean `x` and `y`, their `count`, and the share `served`."""

@@ -9,14 +9,16 @@ import pandas as pd
 
 from ridezoo.base.errors import unknown
 from ridezoo.study.comparison import (
+    EARNINGS,
     GINI,
-    HEADLINE,
+    MONEY,
     SPREAD,
     Estimate,
     Metric,
     compare,
     estimates_as_numbers,
     further_metrics,
+    headline_metrics,
 )
 from ridezoo.study.metrics import gini
 from ridezoo.study.report.profiles import BANDED, BANDS, Profile
@@ -51,17 +53,26 @@ def all_tables(
     """Return every table by the name of its files."""
     plain = {"neighbourhoods": _neighbourhoods(profiles), "settings": _settings(records), "data": _data(records)}
     return {
-        "comparison": _metrics(summary, HEADLINE, None),
-        "differences": _metrics(summary, HEADLINE, baseline),
+        "comparison": _metrics(summary, headline_metrics(summary), None),
+        "differences": _metrics(summary, headline_metrics(summary), baseline),
         "further": _metrics(summary, further_metrics(summary), None),
         "fairness": _metrics(summary, [Metric("passengers_mean", "passengers/vehicle", 1), SPREAD, GINI], None),
         "service_by_length_and_area": _bands(profiles),
+        **(_money(summary, baseline) if "profit" in summary else {}),
         **{name: (table, table) for name, table in plain.items()},
     }
 
 
 def _metrics(summary: pd.DataFrame, metrics: Sequence[Metric], baseline: tuple[str, str] | None) -> Pair:
     return compare(summary, metrics, baseline), estimates_as_numbers(summary, metrics, baseline)
+
+
+def _money(summary: pd.DataFrame, baseline: tuple[str, str]) -> dict[str, Pair]:
+    return {
+        "money": _metrics(summary, MONEY, None),
+        "money_differences": _metrics(summary, MONEY, baseline),
+        "earnings": _metrics(summary, EARNINGS, None),
+    }
 
 
 def _bands(profiles: list[Profile]) -> Pair:

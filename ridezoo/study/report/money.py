@@ -1,0 +1,30 @@
+"""The figure of runs with fares: where the revenue goes, and how evenly drivers earn."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ridezoo.study.comparison import HOURLY_COST, PROFIT, REVENUE, RUNNING_COST, estimates
+from ridezoo.study.report.layout import lines, means_in_rows
+from ridezoo.study.report.profiles import Profile
+
+
+def revenue_and_costs(summary: pd.DataFrame, names: list[str]) -> Figure:
+    """Plot each row's revenue, its two costs, and the profit that they leave."""
+    labels = {REVENUE: "Revenue", RUNNING_COST: "Cost of the km", HOURLY_COST: "Cost of the hours", PROFIT: "Profit"}
+    table = estimates(summary, list(labels))
+    return means_in_rows(table, names, {metric.label: label for metric, label in labels.items()}, ticks=3)
+
+
+def earnings(profiles: list[Profile]) -> Figure:
+    """Plot the drivers' earnings in rising order, and their Lorenz curve."""
+    ranked = "Drivers, lowest earnings first (%)"
+    figure, (amounts, shares) = lines(profiles, [(ranked, "Earnings"), (ranked, "Their share of all earnings (%)")])
+    for profile in profiles:
+        earned = np.sort(profile.earnings)
+        total = np.r_[0, earned.cumsum()]
+        amounts.plot(np.linspace(0, 100, len(earned)), earned)
+        shares.plot(np.linspace(0, 100, len(total)), 100 * total / (total[-1] or 1))
+    amounts.set_ylim(bottom=0)
+    shares.plot([0, 100], [0, 100], ":", color="#7b8794")
+    return figure
