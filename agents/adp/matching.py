@@ -19,6 +19,7 @@ from ridezoo.agents.search.batches import batch_is_due
 from ridezoo.agents.search.prices import price_insertions
 from ridezoo.base.arrays import Array
 from ridezoo.envs.engine.costs import DEFAULT_WEIGHTS
+from ridezoo.envs.engine.state import Status
 from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.planner import Planner
 from ridezoo.rebalancers.flow import best_moves
@@ -36,6 +37,8 @@ class Matched(NamedTuple):
     """The worth of the ride that each vehicle got, or 0."""
     choices: int
     """The number of vehicles that could have taken one."""
+    given: Array = np.empty(0, np.int64)
+    """The request that each vehicle got, or -1. Empty if none could."""
 
 
 @dataclass
@@ -71,7 +74,8 @@ class ValueMatching:
 
         appraiser.survey()
         rides, after = appraiser.with_rides(vehicle, request, world)
-        worth = worth_of(rides, self.rewards)
+        profit = appraiser.profits(vehicle, request, world) if self.rewards.profit_weight else 0.0
+        worth = worth_of(rides, self.rewards, profit)
         gain = worth + self.value(after) - self.value(appraiser.present(vehicles, world))[column]
         gain = gain + PROMISE * (world.requests["vehicle"][request] >= 0) + LOYALTY * (held[vehicle] == request)
         if self.noise:
@@ -82,7 +86,15 @@ class ValueMatching:
         chosen, given = pair[best_moves(gains)], np.full(len(planner), -1)
         given[vehicle[chosen]], earned[vehicle[chosen]] = request[chosen], worth[chosen]
         rewrite_plans(planner, world, held, given, appraiser.work)
-        return Matched(earned, len(vehicles))
+        return Matched(earned, len(vehicles), given)
+
+    def kept_earnings(self, matched: Matched, planner: Planner) -> Array:
+        """After the step, return what each vehicle has earned by the riders who did not cancel."""
+        if planner.scenario.patience_s is None:
+            return matched.earned
+        earned, takers = matched.earned.copy(), np.flatnonzero(matched.given >= 0)
+        earned[takers] *= planner.requests["status"][matched.given[takers]] != Status.CANCELLED.value
+        return earned - self.rewards.forfeits(planner, unpaid=matched.given)
 
     def _candidates(self, costs: Array, requests: Array, held: Array) -> tuple[Array, Array]:
         """Return the rows and vehicles of each request's cheapest places, and of the place that it had."""

@@ -5,11 +5,13 @@ import numpy as np
 from ridezoo.agents.learned.value import STATE
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import kernel
+from ridezoo.envs.engine.fares import added_takings
 from ridezoo.envs.engine.insertion import BASE, TRIAL, WORK_ROWS
 from ridezoo.envs.engine.quotes import QUOTE, quote_insertion
 from ridezoo.envs.engine.state import World
 from ridezoo.envs.observations.market import Market, survey
 from ridezoo.envs.observations.plans import RIDE, describe_city, describe_plan, describe_present, describe_ride
+from ridezoo.envs.views.earnings import profit_of
 from ridezoo.envs.views.planner import Planner
 
 
@@ -36,6 +38,21 @@ class Appraiser:
         rides, states = np.zeros(len(vehicles), RIDE), np.zeros(len(vehicles), STATE)
         _with_rides(world, self._market, (vehicles, requests), self.work, np.zeros(1, QUOTE), rides, states)
         return rides, states
+
+    def profits(self, vehicles: Array, requests: Array, world: World) -> Array:
+        """Return what each of those pairs adds in fares less running cost, in mean fares."""
+        quotes = np.zeros(len(vehicles), QUOTE)
+        _price(world, vehicles, requests, self.work, quotes)
+        return profit_of(quotes, self.planner)
+
+
+@kernel
+def _price(world: World, vehicles: Array, requests: Array, work: Array, quotes: Array) -> None:
+    for i in range(len(quotes)):
+        vehicle, request, quote = vehicles[i], requests[i], quotes[i]
+        quote_insertion(world, vehicle, request, work, quote)
+        count = world.vehicles[vehicle].stops + 2
+        quote.fare, quote.running_cost = added_takings(world, vehicle, work[TRIAL], count, request)
 
 
 @kernel

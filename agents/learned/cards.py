@@ -16,7 +16,8 @@ from ridezoo.envs.observations import OBSERVATIONS
 from ridezoo.envs.scenarios.scenario import DAY_S, Clock, Planning, Scenario, seconds_of
 from ridezoo.envs.views.bid_rewards import BidRewards
 
-FORMAT = 2
+FORMAT = 3
+"""Only a policy that needs fares is written in it. Any other is written in the oldest format that can hold it."""
 NEW_IN_2 = {"method": "ppo", "planning": "next-stop", "bid_rewards": None}
 """With these values, a policy is written in format 1, which every release reads."""
 CARD, WEIGHTS = "policy.json", "policy.safetensors"
@@ -24,6 +25,7 @@ CUSTOM = "custom"
 VALUE = "value."
 """The names of the value's layers begin with this. The actor's have no prefix."""
 Method = Literal["ppo", "adp"]
+Objective = Literal["service", "profit"]
 
 
 class Exposure(Settings):
@@ -68,12 +70,18 @@ class Card(Settings):
     trained_on: list[Exposure] = []  # noqa: RUF012
     training: dict[str, Any] = {}  # noqa: RUF012
     """Settings, counters and validation results, for the reader."""
+    needs_fares: bool = False
+    """Whether it was trained on rewards that count profit."""
 
 
 def save_networks(folder: Path, tensors: dict[str, Array], card: Card) -> None:
     """Write a policy. Either file is whole at any moment, and fits any other version from the same training."""
     content = card.model_dump(mode="json") | {"format": FORMAT}
-    if NEW_IN_2.items() <= content.items():
+    if not card.needs_fares:
+        content["format"] = 2
+        del content["needs_fares"]
+        (content["bid_rewards"] or {}).pop("profit_weight", None)
+    if content["format"] == 2 and NEW_IN_2.items() <= content.items():
         content = {key: value for key, value in content.items() if key not in NEW_IN_2} | {"format": 1}
     write_tensors(folder / WEIGHTS, tensors, {"format": content["format"]})
     write_json(folder / CARD, content)

@@ -16,6 +16,8 @@ from ridezoo.base.arrays import Array
 from ridezoo.envs.observations.plans import CITY, PLAN
 from ridezoo.envs.observations.records import as_numbers, features, names_of
 from ridezoo.envs.views.bid_rewards import BidRewards
+from ridezoo.envs.views.earnings import profit_of
+from ridezoo.envs.views.fleet import Fleet
 
 STATE = features(("plan", PLAN), ("city", CITY))
 """The network's inputs."""
@@ -38,6 +40,11 @@ class PlanValue(NamedTuple):
         return (values @ self.weights[-1][0] + self.biases[-1][0]).reshape(states.shape)
 
 
-def worth_of(rides: Array, rewards: BidRewards) -> Array:
-    """Return the reward for each `RIDE` record."""
-    return rewards.worth(rides["distance"], rides["wait"], rides["delay"], rides["drive"])
+def worth_of(rides: Array, rewards: BidRewards, profit: Array | float = 0.0) -> Array:
+    """Return the reward for each `RIDE` record. Its `profit` is in mean fares."""
+    return rewards.worth(rides["distance"], rides["wait"], rides["delay"], rides["drive"], profit)
+
+
+def quoted_worth(rides: Array, rewards: BidRewards, fleet: Fleet, vehicles: Array) -> Array:
+    """Do `worth_of` for the rides that some vehicles perceive, with the profit that their quotes state."""
+    return worth_of(rides, rewards, profit_of(fleet.quotes[vehicles], fleet) if rewards.profit_weight else 0.0)

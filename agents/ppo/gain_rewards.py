@@ -37,7 +37,10 @@ class GainRewards:
 
     def __call__(self, outcomes: Array, fleet: Fleet) -> Array:
         """Return the rewards of a step in which no vehicle bid."""
-        return np.where(outcomes["event"] == Event.ILLEGAL.value, self.rewards.illegal, 0.0)
+        rewards = np.where(outcomes["event"] == Event.ILLEGAL.value, self.rewards.illegal, 0.0)
+        if fleet.scenario.patience_s is not None:
+            rewards -= self.rewards.forfeits(fleet) * (outcomes["event"] != Event.BUSY.value)
+        return rewards
 
     def before_step(self, fleet: Fleet, answer: Array | Bids | None) -> RewardFunction:
         """Appraise the bids while the plans are as the agents saw them, and return the reward of this step."""
@@ -58,7 +61,7 @@ class GainRewards:
         rewards, won, runner_up = self(outcomes, fleet), outcomes["delivers"][vehicles], np.zeros(len(lot))
         contested, first = np.unique(lot[~won], return_index=True)
         runner_up[contested] = gains[~won][first]
-        rewards[vehicles[won]] = gains[won] - self.rival_share * np.maximum(runner_up[lot[won]], 0)
+        rewards[vehicles[won]] += gains[won] - self.rival_share * np.maximum(runner_up[lot[won]], 0)
         return rewards
 
 

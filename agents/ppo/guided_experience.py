@@ -30,6 +30,9 @@ def guided_step(
     won = simulation.engine.outcomes["delivers"][options.vehicles]
     earned[options.vehicles[won]] = options.of_bids(options.worth, actions)[won]
     rewards = shaped_rewards(wanted, options.of_bids(options.gains, actions), won, rival_share)
+    if fleet.scenario.patience_s is not None:
+        forfeits = agents.rewards.forfeits(fleet)
+        earned, rewards = earned - forfeits, rewards - won * forfeits[options.vehicles]
     ends = np.zeros(len(actions)), np.full(len(actions), TERMINAL)
     decisions.append(Transitions(options.inputs, options.masks, actions, log_probs, rewards, *ends))
     return earned, len(actions)

@@ -72,6 +72,7 @@ class PPO(Learned):
         """Take the shipped policy that fits the scenario's planning, or refuse one that does not."""
         if self.folder is None and self.shipped == "general" and self.card.planning != scenario.planning:
             self._load(SHIPPED / GENERAL[scenario.planning])
+        Learned.suit_scenario(self, scenario)
         name = f"The policy in {self.folder}" if self.folder else f"The shipped policy {self._path.name}"
         if self.card.planning != scenario.planning:
             raise InputError(

@@ -19,6 +19,7 @@ from ridezoo.envs.scenarios.files import load_scenario
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.bids import Bids, checked_answer
+from ridezoo.envs.views.earnings import require_fares
 from ridezoo.envs.views.fleet import Fleet
 from ridezoo.envs.views.planner import Planner
 from ridezoo.envs.views.policy import POLICIES, ask_policy, suited
@@ -68,6 +69,8 @@ class Simulation:
             warn(f"reward={reward.__name__} cannot be used: it is the class. Pass {reward.__name__}().")
         self.observer = observation if callable(observation) else None
         self._reward = (BidRewards() if self.scenario.planning == "ahead" else Rewards()) if reward is None else reward
+        if getattr(getattr(self._reward, "rewards", self._reward), "profit_weight", 0):
+            require_fares(self.scenario, "The reward counts profit")
         self._before_step = getattr(self._reward, "before_step", None)
         self._rebalancer = REBALANCERS.load("none" if rebalancer is None else rebalancer)
         self.episodes = Episodes(self.scenario, city)
@@ -89,7 +92,7 @@ class Simulation:
         else:
             self._seeds = np.random.default_rng(seed)
         self.seed = int(seed)
-        episode = self.episodes.draw(self.seed) if episode is None else self.episodes.checked(episode)
+        episode = self.episodes.draw(self.seed) if episode is None else self.episodes.checked(episode, self.seed)
         self.engine = Engine(self.scenario, self.episodes.network, episode, self.seed, self.episodes.timetable)
         self.fleet = Planner(self.engine, self.episodes)
         self.rebalancing = Rebalancing(self._rebalancer, self.engine, self.episodes, self.seed)

@@ -8,6 +8,7 @@ from pydantic import Field
 from ridezoo.base.arrays import Array
 from ridezoo.base.settings import Settings
 from ridezoo.envs.engine.actions import Event
+from ridezoo.envs.views.earnings import direct_profit, lost_riders, profit_of
 from ridezoo.envs.views.fleet import Fleet
 
 
@@ -26,11 +27,29 @@ class BidRewards(Settings):
     """Taken for the added driving."""
     illegal: float = -1.0
     """For an action that the mask forbids."""
+    profit_weight: float = Field(0.0, ge=0, le=1)
+    """With `fares`: the share of a ride's worth that is its profit, in mean fares. 1 counts nothing else served."""
 
-    def worth(self, distance: Array, wait: Array, delay: Array, drive: Array) -> Array:
+    def worth(self, distance: Array, wait: Array, delay: Array, drive: Array, profit: Array | float = 0.0) -> Array:
         """Return what rides are worth, from their figures in units of the mean trip."""
         penalties = self.wait_penalty * wait + self.delay_penalty * delay + self.drive_penalty * drive
-        return 1 + self.distance_weight * (distance - 1) - penalties
+        service = 1 + self.distance_weight * (distance - 1)
+        if self.profit_weight:
+            service = service + self.profit_weight * (profit - service)
+        return service - penalties
+
+    def forfeits(self, fleet: Fleet, unpaid: Array | None = None) -> Array:
+        """Return what each vehicle gives back for riders who left its plan in the last step: a direct ride's worth.
+
+        `unpaid` are requests for which it got nothing.
+        """
+        lost = lost_riders(fleet)
+        if not len(lost := lost if unpaid is None else lost[~np.isin(lost, unpaid)]):
+            return np.zeros(len(fleet))
+        rides, none = fleet.requests[lost], np.zeros(len(lost))
+        profit = direct_profit(rides, fleet) if self.profit_weight else 0.0
+        worth = self.worth(rides["direct_m"] / fleet.mean_trip[1], none, none, none, profit)
+        return np.bincount(rides["vehicle"], worth, len(fleet))
 
     def __call__(self, outcomes: Array, fleet: Fleet) -> Array:
         illegal = outcomes["event"] == Event.ILLEGAL.value
@@ -38,7 +57,9 @@ class BidRewards(Settings):
         if won.any():
             rides, (trip_s, trip_m) = outcomes[won], fleet.mean_trip
             delay_s = rides["delay_s"] + rides["ride_s"] - rides["direct_s"]
-            rewards[won] = self.worth(
-                rides["direct_m"] / trip_m, rides["wait_s"] / trip_s, delay_s / trip_s, rides["drive_s"] / trip_s
-            )
+            times = rides["wait_s"] / trip_s, delay_s / trip_s, rides["drive_s"] / trip_s
+            profit = profit_of(rides, fleet) if self.profit_weight else 0.0
+            rewards[won] = self.worth(rides["direct_m"] / trip_m, *times, profit)
+        if fleet.scenario.patience_s is not None:
+            rewards -= self.forfeits(fleet) * (outcomes["event"] != Event.BUSY.value)
         return rewards

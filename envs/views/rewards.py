@@ -9,6 +9,7 @@ from pydantic import Field
 from ridezoo.base.arrays import Array
 from ridezoo.base.settings import Settings
 from ridezoo.envs.engine.actions import Event
+from ridezoo.envs.views.earnings import direct_profit, lost_riders, profit_of
 from ridezoo.envs.views.fleet import Fleet
 
 RewardFunction = Callable[[Array, Fleet], Array]
@@ -46,6 +47,8 @@ class Rewards(Settings):
 
     A rider whom another vehicle could have taken adds less to what the fleet serves. The paper has no such term.
     """
+    profit_weight: float = Field(0.0, ge=0)
+    """With `fares`: times the fares that an action adds, less the cost of its km, in mean fares. Not in the paper."""
 
     def __call__(self, outcomes: Array, fleet: Fleet) -> Array:
         by_event = np.array(
@@ -70,4 +73,14 @@ class Rewards(Settings):
         if len(late):
             excess = (outcomes["ride_s"][late] - outcomes["max_ride_s"][late]) / outcomes["direct_s"][late]
             rewards[late] = np.maximum(self.dropoff - self.detour_penalty * excess, self.worst_dropoff)
+        if self.profit_weight:
+            rewards += self.profit_weight * profit_of(outcomes, fleet)
+        if fleet.scenario.patience_s is not None and fleet.scenario.planning == "ahead":
+            rewards -= self._forfeits(fleet) * (outcomes["event"] != Event.BUSY.value)
         return rewards
+
+    def _forfeits(self, fleet: Fleet) -> Array:
+        """A rider who leaves a plan takes back what their bid was paid in advance."""
+        rides = fleet.requests[lost_riders(fleet)]
+        profit = direct_profit(rides, fleet) if self.profit_weight else np.zeros(len(rides))
+        return np.bincount(rides["vehicle"], self.first_pickup + self.dropoff + self.profit_weight * profit, len(fleet))
