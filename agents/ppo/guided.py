@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridezoo.agents.learned.value import STATE, PlanValue, worth_of
+from ridezoo.agents.learned.value import STATE, PlanValue, quoted_worth
 from ridezoo.agents.ppo.actor import Actor
 from ridezoo.base.arrays import Array
 from ridezoo.envs.engine.perception import SLOTS, Action
@@ -50,7 +50,8 @@ def appraise(fleet: Fleet, value: PlanValue, rewards: BidRewards) -> Options:
     after = now[row]
     after[:, : len(_OWN_PLAN)] = seen[row[:, None], _PLANS[slot]]
     values = value(np.ascontiguousarray(np.concatenate([now, after])).view(STATE)[:, 0])
-    worth, gains = worth_of(seen.view(ROW)[:, 0]["request"]["ride"], rewards), np.zeros((len(seen), SLOTS), np.float32)
+    worth = quoted_worth(seen.view(ROW)[:, 0]["request"]["ride"], rewards, fleet, vehicles)
+    gains = np.zeros((len(seen), SLOTS), np.float32)
     gains[row, slot] = worth[row, slot] + values[len(now) :] - values[row]
     return Options(vehicles, worth, gains, np.concatenate([gains, seen[:, _SEEN]], axis=1), masks)
 
