@@ -8,12 +8,12 @@ import pandas as pd
 
 from ridezoo.base.arrays import Array
 from ridezoo.city.keys import CityKeys
-from ridezoo.city.reading.numerals import numbers
 from ridezoo.city.reading.tables import Table
 from ridezoo.city.reading.time_numbers import SERVICE_DAY_H, clock_seconds
 from ridezoo.city.reading.times import DAY_S, TimeReader
 from ridezoo.city.reading.units import SECONDS_IN, time_unit
 
+ENDS = ("shift_start", "shift_end")
 _RANGE = r"(?i)^\s*(.+?)\s*(?:[-\u2013\u2014]|\bto\b)\s*(.+?)\s*$"
 
 
@@ -44,11 +44,14 @@ def read_shift_times(table: Table, rows: pd.DataFrame, meaning: str, cells: pd.S
         time_s = np.full(len(cells), np.nan)
         time_s[text] = _of_text(table, meaning, cells[text], keys) if text.any() else []
     table.refuse(rows, (text & np.isnan(time_s)) | (values < 0), meaning, "is not a time, such as 06:00 or 2 pm")
-    if (unit := time_unit(name)) in SECONDS_IN:
-        counted = unit not in ("hours", "days") and not re.search("midnight|of.?day", name.lower())
+    bare_name = re.sub(r"(?i)(since|from|after).?midnight", "", name)
+    if (unit := time_unit(bare_name)) in SECONDS_IN:
+        counted = unit not in ("hours", "days") and bare_name == name
         counted &= keys.time_format != "midnight" and not text.any()
         return ShiftTimes(np.where(text, time_s, np.round(values * SECONDS_IN[str(unit)], 3)), counted)
-    time_s = np.where(text, time_s, _of_bare_numbers(cells, on_the_clock=unit == "clock"))
+    written = (rows[column].astype("string") for column in (*ENDS, "shift") if column in rows)
+    padded = any(other.str.match(r"\s*0[1-9]\d\d\b").any() for other in written)
+    time_s = np.where(text, time_s, _of_bare_numbers(values, on_the_clock=unit == "clock" or padded))
     problem = "could be several times. Write it as 18:30, or add its unit to the name: (h), (hhmm), (min) or (s)"
     table.refuse(rows, np.isfinite(values) & np.isnan(time_s), meaning, problem)
     return ShiftTimes(time_s, False)
@@ -65,11 +68,10 @@ def _of_text(table: Table, meaning: str, cells: pd.Series, keys: CityKeys) -> Ar
     return np.where(time_s == DAY_S, DAY_S, time_s % DAY_S)
 
 
-def _of_bare_numbers(cells: pd.Series, *, on_the_clock: bool) -> Array:
+def _of_bare_numbers(values: Array, *, on_the_clock: bool) -> Array:
     """Read whole hours, fractions of the day, and `0630` where it is clearly on the clock. All else gives NaN."""
-    values, text = numbers(cells), cells.astype("string").str.strip().fillna("")
     known = values[np.isfinite(values)]
-    if on_the_clock or text.str.fullmatch(r"0[1-9]\d\d").any():
+    if on_the_clock:
         return np.where(values <= 24, clock_seconds(values, 2), clock_seconds(values, 4))
     if ((known % 1 > 0) & (known < 1)).any() and (known <= 1).all():  # a spreadsheet's fractions of the day
         return np.round(values * DAY_S)

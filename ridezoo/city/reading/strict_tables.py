@@ -15,7 +15,7 @@ from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.columns import Meanings
 from ridezoo.city.reading.coordinates import SNAP_M, fits_if_swapped
 from ridezoo.city.reading.ids import id_text, positions
-from ridezoo.city.reading.shift_times import read_shift_times, split_range
+from ridezoo.city.reading.shift_times import ENDS, read_shift_times, split_range
 from ridezoo.city.reading.tables import Table
 from ridezoo.city.reading.times import DAY_S, TimeReader
 from ridezoo.city.street_arrays import Streets
@@ -92,7 +92,7 @@ class StrictTable:
 
     def shifts(self, keys: CityKeys) -> tuple[Array, Array, bool]:
         """Return `shift_start` and `shift_end`, or both ends of `shift`, and whether they are `ShiftTimes.counted`."""
-        table, rows, meanings = self._table, self._rows, ["shift_start", "shift_end"]
+        table, rows, meanings = self._table, self._rows, list(ENDS)
         if "shift" in self and not any(meaning in self for meaning in meanings):
             meanings, columns = ["shift", "shift"], split_range(table, rows, "shift")
         else:
