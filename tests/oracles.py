@@ -54,7 +54,8 @@ def _audit_rider(request, legs, scenario, graph, ride_limit):
         return great_circle(graph.nodes[a]["y"], graph.nodes[a]["x"], graph.nodes[b]["y"], graph.nodes[b]["x"])
 
     if not legs:
-        assert request.status == ("too_large" if request.passengers > scenario.seats else "expired")
+        unserved = ("expired", "cancelled") if scenario.patience_s else ("expired",)
+        assert request.status in (("too_large",) if request.passengers > scenario.seats else unserved)
         return
     first, last = legs[0][0], legs[-1][1]
     assert walk_m(request.origin, first.node) <= 1.005 * scenario.walk_m
