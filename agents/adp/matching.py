@@ -7,7 +7,7 @@
    nothing anywhere stays pending.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -37,8 +37,6 @@ class Matched(NamedTuple):
     """The worth of the ride that each vehicle got, or 0."""
     choices: int
     """The number of vehicles that could have taken one."""
-    given: Array = np.empty(0, np.int64)
-    """The request that each vehicle got, or -1. Empty if none could."""
 
 
 @dataclass
@@ -52,6 +50,7 @@ class ValueMatching:
     noise: float = 0.0
     """In training, the standard deviation of what is added to each gain."""
     _appraiser: Appraiser | None = None
+    _given: Array = field(default_factory=lambda: np.empty(0, np.int64))
 
     def dispatch(self, planner: Planner, rng: np.random.Generator) -> None:
         self.match(planner, rng)
@@ -69,6 +68,7 @@ class ValueMatching:
         costs = price_insertions(world, requests, DEFAULT_WEIGHTS, appraiser.work)
         row, vehicle = self._candidates(costs, requests, held)
         if not len(row):
+            self._given = np.full(len(planner), -1)
             return Matched(earned, 0)
         request, (vehicles, column) = requests[row], np.unique(vehicle, return_inverse=True)
 
@@ -86,15 +86,16 @@ class ValueMatching:
         chosen, given = pair[best_moves(gains)], np.full(len(planner), -1)
         given[vehicle[chosen]], earned[vehicle[chosen]] = request[chosen], worth[chosen]
         rewrite_plans(planner, world, held, given, appraiser.work)
-        return Matched(earned, len(vehicles), given)
+        self._given = given
+        return Matched(earned, len(vehicles))
 
-    def kept_earnings(self, matched: Matched, planner: Planner) -> Array:
-        """After the step, return what each vehicle has earned by the riders who did not cancel."""
+    def kept(self, matched: Matched, planner: Planner) -> Matched:
+        """After the step, return the last match with what was earned by the riders who did not cancel."""
         if planner.scenario.patience_s is None:
-            return matched.earned
-        earned, takers = matched.earned.copy(), np.flatnonzero(matched.given >= 0)
-        earned[takers] *= planner.requests["status"][matched.given[takers]] != Status.CANCELLED.value
-        return earned - self.rewards.forfeits(planner, unpaid=matched.given)
+            return matched
+        earned, takers = matched.earned.copy(), np.flatnonzero(self._given >= 0)
+        earned[takers] *= planner.requests["status"][self._given[takers]] != Status.CANCELLED.value
+        return matched._replace(earned=earned - self.rewards.forfeits(planner, unpaid=self._given))
 
     def _candidates(self, costs: Array, requests: Array, held: Array) -> tuple[Array, Array]:
         """Return the rows and vehicles of each request's cheapest places, and of the place that it had."""

@@ -25,7 +25,6 @@ CUSTOM = "custom"
 VALUE = "value."
 """The names of the value's layers begin with this. The actor's have no prefix."""
 Method = Literal["ppo", "adp"]
-Objective = Literal["service", "profit"]
 
 
 class Exposure(Settings):
@@ -76,7 +75,7 @@ class Card(Settings):
 
 def save_networks(folder: Path, tensors: dict[str, Array], card: Card) -> None:
     """Write a policy. Either file is whole at any moment, and fits any other version from the same training."""
-    content = card.model_dump(mode="json") | {"format": FORMAT}
+    content: dict[str, Any] = card.model_dump(mode="json") | {"format": FORMAT}
     if not card.needs_fares:
         content["format"] = 2
         del content["needs_fares"]

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ridezoo.agents.learned.config import Hidden, ValueConfig
 from ridezoo.base.errors import unknown
@@ -12,6 +12,11 @@ from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.rewards import Rewards
 
 PRESETS = Path(__file__).with_name("presets")
+PROFIT_TERMS: dict[str, dict[str, float]] = {
+    "bid_rewards": {"profit_weight": 1.0, "wait_penalty": 0.0},
+    "rewards": {"profit_weight": 1.0, "dropoff": 0.0, "shared_pickup": 0.0, "first_pickup": 0.0, "detour_penalty": 0.0},
+}
+"""The default rewards for the objective `profit`: a ride is worth its fares less the cost of its km."""
 
 
 class Variant(Settings):
@@ -30,6 +35,8 @@ class TrainingConfig(Settings):
 
     noun: ClassVar[str] = "training"
 
+    objective: Literal["service", "profit"] = "service"
+    """What training maximises, and validation scores. `profit` turns fares on, and has rewards of its own."""
     observation: Literal["paper", "rich"] = "rich"
     """What the network sees."""
     hidden: Hidden = [64, 64, 64]  # noqa: RUF012
@@ -84,6 +91,14 @@ class TrainingConfig(Settings):
     checkpoint_s: NotNegative = 15.0
     """Seconds of wall time between checkpoints."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _profit_has_its_own_rewards(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or values.get("objective") != "profit":
+            return values
+        given = {key: values.get(key, {}) for key in PROFIT_TERMS}
+        return values | {key: PROFIT_TERMS[key] | terms for key, terms in given.items() if isinstance(terms, dict)}
+
 
 def load_config(source: str | Path | TrainingConfig = "default") -> TrainingConfig:
     """Return a preset, or the settings of a TOML file, which may name a preset in `extends`."""
@@ -93,6 +108,8 @@ def load_config(source: str | Path | TrainingConfig = "default") -> TrainingConf
         return TrainingConfig.checked(_preset(str(source)))
     values = read_toml(Path(source))
     base = _preset(str(values.pop("extends", "default")))
+    if (base | values).get("objective") == "profit":
+        base |= PROFIT_TERMS
     if isinstance(values.get("rewards"), dict):
         values["rewards"] = TrainingConfig.checked(base).rewards.model_dump() | values["rewards"]
         Rewards.checked(values["rewards"])

@@ -108,7 +108,7 @@ def test_the_value_is_not_taught_that_a_declined_ride_was_earned(patience_s, ear
     simulation, matching = market([(0, 1, 7, 1)], [0], patience_s=[patience_s]), ADP()._matching
     matched = matching.match(simulation.fleet, rng)
     simulation.step(None)
-    assert matched.earned[0] > 0 and matching.kept_earnings(matched, simulation.fleet) == matched.earned * earns
+    assert matched.earned[0] > 0 and matching.kept(matched, simulation.fleet).earned == matched.earned * earns
 
 
 def test_nothing_that_a_policy_is_handed_differs_before_a_rider_leaves():
