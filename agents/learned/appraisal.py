@@ -11,7 +11,7 @@ from ridezoo.envs.engine.quotes import QUOTE, quote_insertion
 from ridezoo.envs.engine.state import World
 from ridezoo.envs.observations.market import Market, survey
 from ridezoo.envs.observations.plans import RIDE, describe_city, describe_plan, describe_present, describe_ride
-from ridezoo.envs.views.earnings import profit_of
+from ridezoo.envs.views.earnings import expected_profit
 from ridezoo.envs.views.planner import Planner
 
 
@@ -40,10 +40,10 @@ class Appraiser:
         return rides, states
 
     def profits(self, vehicles: Array, requests: Array, world: World) -> Array:
-        """Return what each of those pairs adds in fares less running cost, in mean fares."""
+        """Return what each of those pairs is expected to add in fares less running cost, in mean fares."""
         quotes = np.zeros(len(vehicles), QUOTE)
         _price(world, vehicles, requests, self.work, quotes)
-        return profit_of(quotes, self.planner)
+        return expected_profit(quotes, requests, self.planner)
 
 
 @kernel

@@ -16,7 +16,7 @@ from ridezoo.base.arrays import Array
 from ridezoo.envs.observations.plans import CITY, PLAN
 from ridezoo.envs.observations.records import as_numbers, features, names_of
 from ridezoo.envs.views.bid_rewards import BidRewards
-from ridezoo.envs.views.earnings import profit_of
+from ridezoo.envs.views.earnings import expected_profit
 from ridezoo.envs.views.fleet import Fleet
 
 STATE = features(("plan", PLAN), ("city", CITY))
@@ -46,5 +46,7 @@ def worth_of(rides: Array, rewards: BidRewards, profit: Array | float = 0.0) -> 
 
 
 def quoted_worth(rides: Array, rewards: BidRewards, fleet: Fleet, vehicles: Array) -> Array:
-    """Do `worth_of` for the rides that some vehicles perceive, with the profit that their quotes state."""
-    return worth_of(rides, rewards, profit_of(fleet.quotes[vehicles], fleet) if rewards.profit_weight else 0.0)
+    """Do `worth_of` for the rides that some vehicles perceive, with the profit that their quotes promise."""
+    if not rewards.profit_weight:
+        return worth_of(rides, rewards)
+    return worth_of(rides, rewards, expected_profit(fleet.quotes[vehicles], fleet.perceived[vehicles], fleet))

@@ -13,7 +13,7 @@ from ridezoo.envs.views.rewards import Rewards
 
 PRESETS = Path(__file__).with_name("presets")
 PROFIT_TERMS: dict[str, dict[str, float]] = {
-    "bid_rewards": {"profit_weight": 1.0, "wait_penalty": 0.0},
+    "bid_rewards": {"profit_weight": 1.0, "wait_penalty": 0.05},
     "rewards": {"profit_weight": 1.0, "dropoff": 0.0, "shared_pickup": 0.0, "first_pickup": 0.0, "detour_penalty": 0.0},
 }
 """The default rewards for the objective `profit`: a ride is worth its fares less the cost of its km."""

@@ -8,6 +8,9 @@ from ridezoo.envs.engine.state import Status
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.views.fleet import Fleet
 
+RECENT = 2000
+"""The share of rides that are pooled is that of this many of the latest requests."""
+
 
 def require_fares(scenario: Scenario, what: str) -> None:
     """Refuse a scenario in which riders pay nothing. `what` begins the sentence."""
@@ -26,6 +29,19 @@ def in_mean_fares(money: Array, fleet: Fleet) -> Array:
 def profit_of(records: Array, fleet: Fleet) -> Array:
     """Return what quotes or outcomes add in fares less running cost, in mean fares."""
     return in_mean_fares(records["fare"] - records["running_cost"], fleet)
+
+
+def expected_profit(quotes: Array, requests: Array, fleet: Fleet) -> Array:
+    """Do `profit_of` for the quotes of some requests, foreseeing the discounts that later riders will cause.
+
+    A rider who would be alone for now is expected to be pooled as often as recent riders were. So little is gained
+    by keeping riders apart where nearly all end up sharing anyway.
+    """
+    recent = fleet.requests[-RECENT:]
+    served = recent["status"] == Status.SERVED.value
+    pooled = np.count_nonzero(recent["pooled"] & served) / max(np.count_nonzero(served), 1)
+    fares = quotes["fare"] + pooled * (fleet.requests["pooled_fare"][requests] - quotes["fare"])
+    return in_mean_fares(fares - quotes["running_cost"], fleet)
 
 
 def lost_riders(fleet: Fleet) -> Array:
