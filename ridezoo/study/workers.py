@@ -1,16 +1,15 @@
 """Making runs in this process, on local cores or on a Dask cluster. The results are the same."""
 
 import os
-import threading
-import time
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from typing import Any
 
 from ridezoo.study.cluster import CONNECT_S as CONNECT_S
 from ridezoo.study.cluster import connect, on_cluster
+from ridezoo.study.processes import die_with
 from ridezoo.study.runs import DIED as DIED
 from ridezoo.study.runs import Failure, Job, Run, execute
 
@@ -35,7 +34,7 @@ def _on_cores(jobs: Sequence[Job], workers: int) -> Generator[Run | Failure, Non
     from joblib.externals.loky import ProcessPoolExecutor
 
     def new_pool() -> Any:
-        return ProcessPoolExecutor(1, initializer=_die_with, initargs=(os.getpid(),))
+        return ProcessPoolExecutor(1, initializer=die_with, initargs=(os.getpid(),))
 
     waiting, idle = deque(jobs), [new_pool() for _ in range(workers)]
     running: dict[Future[Run | Failure], tuple[Job, Any]] = {}
@@ -54,17 +53,3 @@ def _on_cores(jobs: Sequence[Job], workers: int) -> Generator[Run | Failure, Non
             pool.shutdown()
         for _, pool in running.values():
             pool.shutdown(kill_workers=True)
-
-
-def _die_with(parent: int) -> None:
-    """End this worker when the process that started it is gone. On Windows, `os.getppid` would never tell."""
-    import psutil
-
-    def watch() -> None:
-        with suppress(psutil.NoSuchProcess):
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(1)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
