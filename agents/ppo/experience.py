@@ -42,6 +42,15 @@ class Transitions(NamedTuple):
         return cls(observations, masks, actions, np.zeros(rows), np.zeros(rows), np.zeros(rows), successors)
 
 
+def joined(rollouts: Sequence[Transitions]) -> Transitions:
+    """Return several rollouts as one, in which each row still leads to its own successor."""
+    if len(rollouts) == 1:
+        return rollouts[0]
+    whole, lengths = Transitions(*map(np.concatenate, zip(*rollouts, strict=True))), [len(r.actions) for r in rollouts]
+    whole.successors[:] += np.repeat(np.cumsum(lengths) - lengths, lengths) * (whole.successors >= 0)
+    return whole
+
+
 class Collector:
     """Plays several simulations in turn. Transitions that are open at the end of a rollout go on in the next."""
 

@@ -33,6 +33,7 @@ def command(
     method: Annotated[
         str | None, Option(metavar="ppo|adp", help="Agents, or the learned-value dispatcher.  [default: ppo]")
     ] = None,
+    workers: options.WorkersOption = 1,
 ) -> None:
     """Train a fleet in the scenario's training hours."""
     from ridezoo.study.training.loop import train
@@ -48,6 +49,7 @@ def command(
         config=preset or config,
         method=method,
         device=device,
+        workers=workers,
         resume=resume,
         overwrite=overwrite,
         progress=True,

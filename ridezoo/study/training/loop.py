@@ -17,14 +17,17 @@ from ridezoo.base.errors import InputError, warn
 from ridezoo.base.outputs import Outputs
 from ridezoo.base.plugins import split_spec
 from ridezoo.base.progress import note, progress_bar, verbose
-from ridezoo.envs.forms.simulation import ObservationFunction, Simulation
+from ridezoo.envs.forms.simulation import ObservationFunction
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.rewards import RewardFunction, Rewards
+from ridezoo.study.processes import STOP_SIGNALS
 from ridezoo.study.training.checkpoint import TrainingState, load_checkpoint
+from ridezoo.study.training.crew import checked_workers, started
 from ridezoo.study.training.folder import OUTPUTS as OUTPUTS
 from ridezoo.study.training.folder import check_replaceable, holds_run, training_outputs
-from ridezoo.study.training.recipe import Lane, Recipe, differences, make_recipe
+from ridezoo.study.training.ground import simulations_of
+from ridezoo.study.training.recipe import Recipe, differences, make_recipe
 
 
 def train(
@@ -43,6 +46,7 @@ def train(
     progress: bool = False,
     command: str = "",
     method: str | None = None,
+    workers: int = 1,
     **keys: Any,
 ) -> Path:
     """Train one network for all vehicles in the scenario's training hours, and return the policy's folder.
@@ -51,9 +55,11 @@ def train(
     `config` is a preset or a TOML file.
     `minutes` is how long this call trains, and `decisions` the total to reach. Any scenario key is a keyword.
     `resume` goes on from the checkpoint in `out`, with its settings. Ctrl-C saves a checkpoint before it is raised.
+    `workers` is a number of processes, 0 for one on each core: this one learns, while the others collect.
     """
     folder = Path(out)
     _check_request(folder, minutes, decisions, resume=resume, overwrite=overwrite)
+    workers = checked_workers(workers)
     terms = {Rewards: "rewards", BidRewards: "bid_rewards"}
     table = next((key for kind, key in terms.items() if isinstance(reward, kind)), None)
     functions = {"observation": observation, "reward": None if table else reward}
@@ -84,7 +90,8 @@ def train(
         state = state or TrainingState(recipe=recipe, goal_decisions=recipe.config.decisions, command=command)
         if minutes or decisions:
             state.goal_decisions, state.goal_s = decisions, minutes and state.elapsed_s + 60 * minutes
-        lanes, validation = (_simulations(part, recipe, functions) for part in (recipe.lanes, recipe.validation))
+        lanes, validation = (simulations_of(part, recipe, functions) for part in (recipe.lanes, recipe.validation))
+        collectors = stack.enter_context(started(workers - 1, state, functions))  # they load while torch does
 
         from ridezoo.agents.ppo.learner import checked_device  # torch takes seconds to import: mistakes come first
         from ridezoo.study.training.trainer import Trainer
@@ -95,7 +102,7 @@ def train(
         if overwrite:
             check_replaceable(folder)
         place = outputs.destination(overwrite=overwrite, resume=resume)
-        trainer = Trainer(state, place, lanes, validation, device)
+        trainer = Trainer(state, place, lanes, validation, device, collectors)
         if tensors:
             trainer.restore(tensors)
         for lane, simulation in zip(recipe.lanes, lanes, strict=True):
@@ -129,14 +136,6 @@ class _Asked(NamedTuple):
             return stored.replace(config=config, seed=seed, custom=self.custom, method=method)
         config = load_config(self.config or (stored.config if stored else "default")).replace(**self.terms)
         return make_recipe(self.scenario or "demo", config, self.scenario_keys, seed, self.custom, method)
-
-
-def _simulations(lanes: list[Lane], recipe: Recipe, functions: dict[str, Any]) -> list[Simulation]:
-    options = {
-        "reward": recipe.config.bid_rewards if recipe.planning == "ahead" else recipe.config.rewards,
-        **functions,
-    }
-    return [Simulation(lane.scenario, rebalancer=lane.rebalancer, **options) for lane in lanes]
 
 
 def _check_request(
@@ -212,8 +211,7 @@ def _polite_interrupts() -> Iterator[threading.Event]:
             raise KeyboardInterrupt
         interrupted.set()
 
-    names = ("SIGINT", "SIGTERM", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]  # the last is Windows's Ctrl-Break
+    numbers = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else []
     before = {number: signal.signal(number, handle) for number in numbers}
     try:
         yield interrupted

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +14,15 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.base.version import ENV_VERSIONS
 from ridezoo.envs.forms.simulation import Simulation
-from ridezoo.study.metrics import measure
+from ridezoo.study.processes import Worker
 from ridezoo.study.training.checkpoint import CHECKPOINT, TrainingState, save_checkpoint
+from ridezoo.study.training.crew import Crew
+from ridezoo.study.training.ground import VALIDATION_SEED as VALIDATION_SEED
+from ridezoo.study.training.ground import Ground, Source
 from ridezoo.study.training.journal import Journal
-from ridezoo.study.training.methods import Update, method_for
+from ridezoo.study.training.methods import method_for
+from ridezoo.study.training.players import Experience, Update
 
-VALIDATION_SEED = 1_000_000
-"""Validation uses the seeds from here on. Those of training are all above 2**32."""
 WAIT_PER_POINT_S = 60.0
 """In the validation score, this much mean wait outweighs one point of service."""
 VALIDATED = ("served_pct", "served_distance_pct", "wait_mean_s", "detour_mean")
@@ -30,7 +32,10 @@ LARGEST_WEIGHT = 1e6
 
 
 class Trainer:
-    """Owns the simulations and the networks of a run, and keeps its `state` up to date."""
+    """Owns the simulations and the networks of a run, and keeps its `state` up to date.
+
+    With `collectors`, those processes play the episodes that it learns from.
+    """
 
     def __init__(
         self,
@@ -39,11 +44,14 @@ class Trainer:
         simulations: list[Simulation],
         validation: list[Simulation],
         device: str,
+        collectors: Sequence[Worker] = (),
     ) -> None:
         self.state, self._folder, self._simulations, self._validation = state, folder, simulations, validation
         self.interrupted: Callable[[], bool] = bool
         """Tells whether the user has asked to stop. It is looked at in every step of every episode."""
-        self._config, self._method = state.recipe.config, method_for(state, simulations, device)
+        self._config, self._method = state.recipe.config, method_for(state.recipe, simulations, device)
+        ground = Ground(state, simulations, validation)
+        self._source: Source = Crew(ground, list(collectors)) if collectors else ground
         self._best: dict[str, Array] = {}
 
     def restore(self, tensors: dict[str, Array]) -> None:
@@ -72,11 +80,12 @@ class Trainer:
         left = state.goal_decisions - state.decisions if state.goal_decisions else math.inf
         rng = np.random.default_rng([state.recipe.seed, state.updates])
         update = Update(state.updates, left, state.progress, rng, self._must_stop)
-        decisions = self._method.collect(update)
-        row = self._learn(update) if decisions > 1 else {}
+        experience = self._source.collect(self._method.networks(), update)
+        decisions = experience.decisions
+        row = self._learn(experience, update) if decisions > 1 else {}
         now = time.monotonic()
         state.elapsed_s, self._counted_at = state.elapsed_s + now - self._counted_at, now
-        state.episodes = self._method.source.episodes
+        state.episodes = self._source.episodes
         if decisions > 1:
             state.updates, state.decisions = state.updates + 1, state.decisions + decisions
         if state.updates and (state.updates % config.validate_every == 0 or state.progress >= 1):
@@ -108,12 +117,12 @@ class Trainer:
         goal_s = self.state.goal_s or math.inf
         return self.interrupted() or self.state.elapsed_s + time.monotonic() - self._counted_at >= goal_s
 
-    def _learn(self, update: Update) -> dict[str, float]:
+    def _learn(self, experience: Experience, update: Update) -> dict[str, float]:
         """Learn. If that diverges, go back to the networks before, save, and say so."""
         before = self._method.tensors()
         try:
             with np.errstate(all="ignore"):
-                row = self._method.learn(update)
+                row = self._method.learn(experience, update)
             weights, everything = self._method.networks().values(), self._method.tensors().values()
             if all(abs(w).max() < LARGEST_WEIGHT for w in weights) and all(np.isfinite(t).all() for t in everything):
                 return row
@@ -130,16 +139,8 @@ class Trainer:
 
     def _validate(self, networks: dict[str, Array]) -> dict[str, float]:
         """Return the mean figures of a policy, or none if the user stops that."""
-        runs = []
-        for simulation in self._validation:
-            for seed in range(self._config.validation_seeds):
-                simulation.reset(VALIDATION_SEED + seed)
-                policy = self._method.policy(networks, simulation)
-                while not simulation.done:
-                    if self.interrupted():
-                        return {}
-                    simulation.step(simulation.ask(policy))
-                runs.append(measure(simulation.logs()))
+        if (runs := self._source.validate(networks, self.interrupted)) is None:
+            return {}
         means = pd.DataFrame(runs)[list(VALIDATED)].mean()
         weight = self._config.bid_rewards.distance_weight
         served = (1 - weight) * means["served_pct"] + weight * means["served_distance_pct"]
@@ -149,6 +150,7 @@ class Trainer:
     def _log(self, figures: dict[str, float]) -> dict[str, float]:
         state = self.state
         counters = {"update": state.updates, **state.model_dump(include={"decisions", "episodes", "elapsed_s"})}
+        counters["workers"] = self._source.workers
         row = {name: value for name, value in (counters | figures).items() if math.isfinite(value)}
         state.history.append(row)
         self._journal.add(row)
@@ -161,6 +163,7 @@ class Trainer:
             "simulations": [str(lane) for lane in state.recipe.lanes],
             "data": self._simulations[0].episodes.city.label,
             **state.model_dump(include={"decisions", "updates", "episodes", "elapsed_s", "best"}),
+            "workers": int(state.history[-1].get("workers", 1)) if state.history else self._source.workers,
             **state.recipe.model_dump(mode="json", include={"seed", "custom", "config"}),
         }
         observation = CUSTOM if "observation" in state.recipe.custom else self._config.observation
