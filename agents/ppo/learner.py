@@ -20,6 +20,9 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.envs.engine.perception import ACTIONS, SLOTS, Action
 
+LARGEST_RATIO = 2.0
+"""No decision of a stale rollout weighs more than this."""
+
 
 class DecisionBuffer(MaskableRolloutBuffer):
     """Holds a rollout of any length. Minibatches are of equal size, since one of a single sample would give NaN."""
@@ -80,8 +83,13 @@ class Learner(MaskablePPO):
             last.weight[:] = 0
             last.weight[Action.PICKUP.value :, :SLOTS] = sharpness * torch.eye(SLOTS)
 
-    def improve(self, rollout: Transitions, progress: float, rng: np.random.Generator) -> dict[str, float]:
-        """Run one PPO update on the closed transitions, at a `progress` from 0 to 1. Return its statistics."""
+    def improve(
+        self, rollout: Transitions, progress: float, rng: np.random.Generator, *, stale: bool = False
+    ) -> dict[str, float]:
+        """Run one PPO update on the closed transitions, at a `progress` from 0 to 1. Return its statistics.
+
+        A rollout is `stale` if an earlier actor played it.
+        """
         with torch.no_grad():
             values = copy_tensor(self.policy.predict_values(torch.as_tensor(rollout.observations, device=self.device)))[
                 :, 0
@@ -93,6 +101,8 @@ class Learner(MaskablePPO):
         buffer.values, buffer.log_probs, buffer.advantages, buffer.returns = (
             column[closed].astype(np.float32) for column in (values, rollout.log_probs, gains, gains + values)
         )
+        if stale:
+            self._recentre()
         self._current_progress_remaining = 1 - min(progress, 1)
         self.train()
         statistics = {name.removeprefix("train/"): float(value) for name, value in self.logger.name_to_value.items()}
@@ -105,6 +115,18 @@ class Learner(MaskablePPO):
             "explained_variance",
         )
         return {name: statistics[name] for name in (*kept, "learning_rate")}
+
+    def _recentre(self) -> None:
+        """Clip around the present actor, and weigh each decision by how much likelier that actor is to take it.
+
+        Clipping around the actor that played would count the last update's step against this one's.
+        """
+        buffer = self.rollout_buffer
+        log_probs = self.actor().logits(buffer.observations, buffer.action_masks)
+        log_probs -= log_probs.max(axis=1, keepdims=True)
+        present = log_probs[np.arange(len(log_probs)), buffer.actions] - np.log(np.exp(log_probs).sum(axis=1))
+        weights = np.exp(np.minimum(present - buffer.log_probs, np.log(LARGEST_RATIO), dtype=np.float32))
+        buffer.log_probs, buffer.advantages = present, weights * (buffer.advantages - buffer.advantages.mean())
 
     def tensors(self) -> dict[str, Array]:
         """Return the weights of both networks and Adam's state, by name."""

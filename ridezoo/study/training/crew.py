@@ -62,7 +62,7 @@ class Crew:
 
     def collect(self, networks: Tensors, update: Update) -> Experience:
         """Return the experience for this update, and have that for the next collected with these `networks`."""
-        self._stop = update.stop
+        self._stop, stale = update.stop, bool(self._ordered)
         tickets = self._ordered or self._order(networks, update.number, update.decisions_left)
         self._wait(tickets)
         parts, episodes = zip(*map(Worker.result, self._collectors, tickets), strict=True)
@@ -70,7 +70,7 @@ class Crew:
         goes_on = 1 < decisions < update.decisions_left and not update.stop()
         self._ordered = self._order(networks, update.number + 1, update.decisions_left - decisions) if goes_on else []
         rollouts = [rollout for part in parts for rollout in part.rollouts]
-        return Experience(decisions, rollouts, [chains for part in parts for chains in part.chains])
+        return Experience(decisions, rollouts, [chains for part in parts for chains in part.chains], stale)
 
     def validate(self, networks: Tensors, interrupted: Callable[[], bool]) -> Runs | None:
         """Play every so manyth episode here, and the others on the collectors once they have collected."""

@@ -115,5 +115,5 @@ class GuidedPPO(ValueAlone):
 
 def _improve(learner: Learner, experience: Experience, update: Update) -> dict[str, float]:
     rollout = joined(experience.rollouts)
-    figures = learner.improve(rollout, update.progress, update.rng)
+    figures = learner.improve(rollout, update.progress, update.rng, stale=experience.stale)
     return figures | {"reward_per_decision": float(rollout.rewards[rollout.successors != OPEN].mean())}

@@ -46,6 +46,8 @@ class Experience(NamedTuple):
     """For PPO."""
     chains: list[Chains]
     """For the value of a plan."""
+    stale: bool = False
+    """Whether it was played before the last update."""
 
 
 class Share(NamedTuple):
