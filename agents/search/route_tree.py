@@ -126,7 +126,7 @@ def _is_outdone(world: World, starts: Array, choice: int, below: float) -> bool:
     for other in starts:
         w = world.vehicles[other.vehicle]
         alike = v.home < 0 and w.home < 0 and w.seats >= v.seats and abs(other.depart_s - own.depart_s) <= EPS
-        if alike and other.loss + max(below, 0.0) < own.loss:
+        if alike and w.shift_end_s >= v.shift_end_s and other.loss + max(below, 0.0) < own.loss:
             return True
     return False
 
