@@ -15,8 +15,9 @@ PRESETS = Path(__file__).with_name("presets")
 PROFIT_TERMS: dict[str, dict[str, float]] = {
     "bid_rewards": {"profit_weight": 1.0, "wait_penalty": 0.05},
     "rewards": {"profit_weight": 1.0, "dropoff": 0.0, "shared_pickup": 0.0, "first_pickup": 0.0, "detour_penalty": 0.0},
+    "value": {"credit": 1.0},
 }
-"""The default rewards for the objective `profit`: a ride is worth its fares less the cost of its km."""
+"""The defaults for the objective `profit`: a ride is worth its fares less the cost of its km."""
 
 
 class Variant(Settings):
@@ -97,6 +98,9 @@ class TrainingConfig(Settings):
         if not isinstance(values, dict) or values.get("objective") != "profit":
             return values
         given = {key: values.get(key, {}) for key in PROFIT_TERMS}
+        given |= {
+            key: terms.model_dump(exclude_unset=True) for key, terms in given.items() if isinstance(terms, Settings)
+        }
         return values | {key: PROFIT_TERMS[key] | terms for key, terms in given.items() if isinstance(terms, dict)}
 
 
@@ -109,7 +113,7 @@ def load_config(source: str | Path | TrainingConfig = "default") -> TrainingConf
     values = read_toml(Path(source))
     base = _preset(str(values.pop("extends", "default")))
     if (base | values).get("objective") == "profit":
-        base |= PROFIT_TERMS
+        base |= {key: base.get(key, {}) | terms for key, terms in PROFIT_TERMS.items()}
     if isinstance(values.get("rewards"), dict):
         values["rewards"] = TrainingConfig.checked(base).rewards.model_dump() | values["rewards"]
         Rewards.checked(values["rewards"])

@@ -16,6 +16,7 @@ from ridezoo.base.files import atomic, make_folder, write_text, writing
 from ridezoo.study.training.folder import CSV, CURVE, EVENTS, TENSORBOARD
 
 PANELS = {
+    "validation_profit": "Profit in validation",
     "validation_served_pct": "Requests served in validation (%)",
     "validation_served_distance_pct": "Distance served in validation (%)",
     "validation_wait_mean_s": "Mean wait in validation (s)",
@@ -56,7 +57,7 @@ class Journal:
         panels = {column: label for column, label in PANELS.items() if table[column].notna().any()}
         figure = Figure(figsize=(11, 6), layout="constrained")
         for i, (column, label) in enumerate(panels.items()):
-            axes = figure.add_subplot(2, 3, i + 1)
+            axes = figure.add_subplot(2, 3 if len(panels) <= 6 else 4, i + 1)
             rows = table.dropna(subset=column)
             axes.plot(rows["decisions"], rows[column], marker="." if len(rows) < 80 else "")
             if column in best:

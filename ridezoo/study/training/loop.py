@@ -189,6 +189,8 @@ def _run(trainer: Any, outputs: Outputs) -> None:
         while state.progress < 1 and not interrupted.is_set():
             trainer.update()
             best = f", best {state.best['validation_served_pct']:.1f}% served" if state.best else ""
+            if state.best and state.recipe.config.objective == "profit":
+                best = f", best profit {state.best['validation_profit']:,.0f}"
             bar.update(task, completed=state.progress, status=f"{state.decisions:,} decisions{best}")
         trainer.finish()
         if state.updates and state.progress >= 1:

@@ -132,7 +132,7 @@ class MatchingPlayer:
         def step(simulation: Simulation) -> tuple[Array, int]:
             matched = matching.match(simulation.fleet, rng)
             simulation.step(None)
-            return matched
+            return matching.kept(matched, simulation.fleet)
 
         return step
 

@@ -12,6 +12,7 @@ from ridezoo.base.errors import InputError, unknown
 from ridezoo.base.settings import Settings
 from ridezoo.envs.scenarios.files import load_scenario
 from ridezoo.envs.scenarios.scenario import Planning, Scenario
+from ridezoo.envs.views.earnings import require_fares
 
 
 class Lane(Settings):
@@ -22,7 +23,8 @@ class Lane(Settings):
 
     def __str__(self) -> str:
         s = self.scenario
-        return f"{s.name}, {s.start}-{s.end}, {s.vehicles} vehicles, rebalancer {self.rebalancer}"
+        vehicles = f"{s.fleet_scale:g} x {Path(s.fleet).name}" if s.fleet else f"{s.vehicles} vehicles"
+        return f"{s.name}, {s.start}-{s.end}, {vehicles}, rebalancer {self.rebalancer}"
 
 
 class Recipe(Settings):
@@ -48,6 +50,13 @@ class Recipe(Settings):
         """Whether the value of a plan is learned."""
         return _learns_value(self.method, self.planning, self.config, self.custom)
 
+    @property
+    def needs_fares(self) -> bool:
+        """Whether profit is what it maximises, or a part of its rewards."""
+        config = self.config
+        terms = config.bid_rewards if self.planning == "ahead" or self.method == "adp" else config.rewards
+        return config.objective == "profit" or (terms.profit_weight > 0 and "reward" not in self.custom)
+
     def unused_settings(self) -> list[str]:
         """Return the settings that differ from their defaults, and have no effect on this way to train."""
         bids = self.planning == "ahead" or self.method == "adp"
@@ -56,7 +65,8 @@ class Recipe(Settings):
         if self.method == "adp":
             unused += ["hidden", "batch_size", "epochs", "learning_rate", "final_learning_rate", "clip", "entropy"]
             unused += ["rival_share"]
-        usual, own = load_config("ahead" if self.learns_value else "default").model_dump(), self.config.model_dump()
+        preset = load_config("ahead" if self.learns_value else "default")
+        usual, own = preset.replace(objective=self.config.objective).model_dump(), self.config.model_dump()
         return [name for name in unused if own[name] != usual[name]]
 
 
@@ -74,6 +84,8 @@ def make_recipe(
 ) -> Recipe:
     """Resolve the user's choices."""
     settings, keys = load_config(config), _with_training_hours(scenario, keys)
+    if settings.objective == "profit":
+        keys = {"fares": True} | keys
     base = load_scenario(scenario, **keys)
     if (
         "observation" in keys
@@ -97,14 +109,23 @@ def make_recipe(
         chosen = load_scenario(chosen, **variant.set | {"observation": settings.observation}).for_training()
         return Lane(scenario=chosen, rebalancer=variant.rebalancer or settings.rebalancer)
 
-    scaled = [Variant(set={"vehicles": max(round(scale * base.vehicles), 1)}) for scale in settings.fleet_scales]
+    scaled = [Variant(set=_scaled_fleet(base, scale)) for scale in settings.fleet_scales]
     lanes = [lane(variant) for variant in settings.mix or scaled]
     validation = [lane(variant) for variant in settings.validation] or lanes
     if method == "ppo" and any(other.scenario.planning != planning for other in [*lanes, *validation]):
         raise InputError("One PPO network cannot learn both kinds of planning. Give all simulations the same.")
-    return Recipe.checked(
+    recipe = Recipe.checked(
         {"config": settings, "lanes": lanes, "validation": validation, "seed": seed, "custom": custom, "method": method}
     )
+    for each in [*lanes, *validation] if recipe.needs_fares else []:
+        require_fares(each.scenario, "This training counts profit")
+    return recipe
+
+
+def _scaled_fleet(scenario: Scenario, scale: float) -> dict[str, Any]:
+    if scenario.fleet:
+        return {"fleet_scale": scale * scenario.fleet_scale}
+    return {"vehicles": max(round(scale * scenario.vehicles), 1)}
 
 
 def _with_training_hours(scenario: str | Path | Scenario, keys: Mapping[str, Any]) -> dict[str, Any]:

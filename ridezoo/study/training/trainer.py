@@ -26,6 +26,7 @@ from ridezoo.study.training.players import Experience, Update
 WAIT_PER_POINT_S = 60.0
 """In the validation score, this much mean wait outweighs one point of service."""
 VALIDATED = ("served_pct", "served_distance_pct", "wait_mean_s", "detour_mean")
+MONEY = ("revenue", "profit")
 BEST = "best."
 LARGEST_WEIGHT = 1e6
 """A network with a larger one has diverged."""
@@ -141,10 +142,13 @@ class Trainer:
         """Return the mean figures of a policy, or none if the user stops that."""
         if (runs := self._source.validate(networks, self.interrupted)) is None:
             return {}
-        means = pd.DataFrame(runs)[list(VALIDATED)].mean()
+        table = pd.DataFrame(runs)
+        means = table[[name for name in (*VALIDATED, *MONEY) if name in table]].mean()
         weight = self._config.bid_rewards.distance_weight
         served = (1 - weight) * means["served_pct"] + weight * means["served_distance_pct"]
         means["score"] = served - np.nan_to_num(means["wait_mean_s"]) / WAIT_PER_POINT_S
+        if self._config.objective == "profit":
+            means["score"] = means["profit"]
         return {f"validation_{name}": float(value) for name, value in means.items()}
 
     def _log(self, figures: dict[str, float]) -> dict[str, float]:
@@ -176,4 +180,5 @@ class Trainer:
             command=state.command,
             trained_on=list(dict.fromkeys(seen)),
             training=training,
+            needs_fares=state.recipe.needs_fares,
         )
