@@ -1,8 +1,11 @@
 """Fares, costs and the warm-up, worked out on the line. See `tests/markets.py` for the prices."""
 
+import numpy as np
 import pytest
 
 from ridezoo import BidRewards, Episode, InputError, Rewards, Simulation, Stop, measure
+from ridezoo.agents.learned.appraisal import Appraiser
+from ridezoo.envs.views.earnings import expected_profit
 from ridezoo.study.metrics import accounts, legs
 from tests.cities import driver, line, start
 from tests.envs.test_edge_periods import slowed
@@ -69,6 +72,16 @@ def test_a_quote_is_net_of_the_discount_that_it_causes():
     assert simulation.fleet.quotes[0, 0][["fare", "running_cost"]].tolist() == pytest.approx((22, 1))
     simulation.step([2])
     assert simulation.fleet.quotes[0, 0][["fare", "running_cost"]].tolist() == pytest.approx((15 - 5.5, 0.2))
+
+
+def test_learners_expect_a_lone_rider_to_be_pooled_as_often_as_recent_ones_were():
+    # Two of the three earlier rides were pooled, and the mean fare is 12. The vehicle stands at the new rider's origin.
+    simulation = market([(0, 0, 10, 1), (0, 3, 7, 1), (120, 10, 11, 1), (150, 11, 16, 1)], [0], planning="ahead")
+    while simulation.fleet.now_s < 150:
+        simulation.step(simulation.ask("insertion"))
+    fleet, expected = simulation.fleet, (12 - 2 / 3 * 3 - 0.5) / 12
+    assert expected_profit(fleet.quotes[0, :1], fleet.perceived[0, :1], fleet) == pytest.approx([expected])
+    assert Appraiser(fleet).profits(np.array([0]), np.array([3]), fleet.world) == pytest.approx([expected])
 
 
 def test_a_bid_earns_its_profit_in_mean_fares():

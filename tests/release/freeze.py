@@ -1,7 +1,7 @@
 """Write the fixtures of a release, with that release's code: `python -m tests.release.freeze FOLDER`.
 
 A frozen folder is never written again. A new release or format version gets a new one beside it; with `--ahead`, that
-has the files and the traces of agents that plan ahead.
+has the files and the traces of agents that plan ahead, and with `--market` those of a training for profit.
 """
 
 import json
@@ -107,5 +107,23 @@ def freeze_ahead(folder):
         lock.unlink()
 
 
+MARKET = AHEAD | {"fares": True, "patience_s": 200, "warm_up_s": 60}
+
+
+def evaluate_market(folder, **options):
+    return ridezoo.evaluate("demo", policies={"adp": folder / "adp"}, seeds=1, report=False, **MARKET | options)
+
+
+def freeze_market(folder):
+    config = TrainingConfig(objective="profit", fleet_scales=[1], value={"hidden": [8], "samples": 200})
+    ridezoo.train("demo", out=folder / "adp", config=config, method="adp", decisions=400, **MARKET)
+    shutil.rmtree(folder / "adp" / "tensorboard")
+    (folder / "adp" / "learning_curve.png").unlink()
+    evaluate_market(folder, out=folder / "results")
+    for lock in folder.glob("*/.ridezoo.lock"):
+        lock.unlink()
+
+
 if __name__ == "__main__":
-    (freeze_ahead if "--ahead" in sys.argv else freeze)(Path(sys.argv[1]))
+    kinds = {"--ahead": freeze_ahead, "--market": freeze_market}
+    kinds.get(sys.argv[-1], freeze)(Path(sys.argv[1]))
