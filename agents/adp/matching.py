@@ -7,7 +7,7 @@
    nothing anywhere stays pending.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from ridezoo.agents.search.batches import batch_is_due
 from ridezoo.agents.search.prices import price_insertions
 from ridezoo.base.arrays import Array
 from ridezoo.envs.engine.costs import DEFAULT_WEIGHTS
+from ridezoo.envs.engine.state import Status
 from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.planner import Planner
 from ridezoo.rebalancers.flow import best_moves
@@ -49,6 +50,7 @@ class ValueMatching:
     noise: float = 0.0
     """In training, the standard deviation of what is added to each gain."""
     _appraiser: Appraiser | None = None
+    _given: Array = field(default_factory=lambda: np.empty(0, np.int64))
 
     def dispatch(self, planner: Planner, rng: np.random.Generator) -> None:
         self.match(planner, rng)
@@ -66,12 +68,14 @@ class ValueMatching:
         costs = price_insertions(world, requests, DEFAULT_WEIGHTS, appraiser.work)
         row, vehicle = self._candidates(costs, requests, held)
         if not len(row):
+            self._given = np.full(len(planner), -1)
             return Matched(earned, 0)
         request, (vehicles, column) = requests[row], np.unique(vehicle, return_inverse=True)
 
         appraiser.survey()
         rides, after = appraiser.with_rides(vehicle, request, world)
-        worth = worth_of(rides, self.rewards)
+        profit = appraiser.profits(vehicle, request, world) if self.rewards.profit_weight else 0.0
+        worth = worth_of(rides, self.rewards, profit)
         gain = worth + self.value(after) - self.value(appraiser.present(vehicles, world))[column]
         gain = gain + PROMISE * (world.requests["vehicle"][request] >= 0) + LOYALTY * (held[vehicle] == request)
         if self.noise:
@@ -82,7 +86,16 @@ class ValueMatching:
         chosen, given = pair[best_moves(gains)], np.full(len(planner), -1)
         given[vehicle[chosen]], earned[vehicle[chosen]] = request[chosen], worth[chosen]
         rewrite_plans(planner, world, held, given, appraiser.work)
+        self._given = given
         return Matched(earned, len(vehicles))
+
+    def kept(self, matched: Matched, planner: Planner) -> Matched:
+        """After the step, return the last match with what was earned by the riders who did not cancel."""
+        if planner.scenario.patience_s is None:
+            return matched
+        earned, takers = matched.earned.copy(), np.flatnonzero(self._given >= 0)
+        earned[takers] *= planner.requests["status"][self._given[takers]] != Status.CANCELLED.value
+        return matched._replace(earned=earned - self.rewards.forfeits(planner, unpaid=self._given))
 
     def _candidates(self, costs: Array, requests: Array, held: Array) -> tuple[Array, Array]:
         """Return the rows and vehicles of each request's cheapest places, and of the place that it had."""

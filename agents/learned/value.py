@@ -17,6 +17,8 @@ from ridezoo.base.jit import kernel
 from ridezoo.envs.observations.plans import CITY, PLAN
 from ridezoo.envs.observations.records import as_numbers, features, names_of
 from ridezoo.envs.views.bid_rewards import BidRewards
+from ridezoo.envs.views.earnings import expected_profit
+from ridezoo.envs.views.fleet import Fleet
 
 STATE = features(("plan", PLAN), ("city", CITY))
 """The network's inputs."""
@@ -53,6 +55,13 @@ def _add_and_rectify(values: Array, bias: Array) -> None:
             row[j] = np.float32(0) if total < 0 else total
 
 
-def worth_of(rides: Array, rewards: BidRewards) -> Array:
-    """Return the reward for each `RIDE` record."""
-    return rewards.worth(rides["distance"], rides["wait"], rides["delay"], rides["drive"])
+def worth_of(rides: Array, rewards: BidRewards, profit: Array | float = 0.0) -> Array:
+    """Return the reward for each `RIDE` record. Its `profit` is in mean fares."""
+    return rewards.worth(rides["distance"], rides["wait"], rides["delay"], rides["drive"], profit)
+
+
+def quoted_worth(rides: Array, rewards: BidRewards, fleet: Fleet, vehicles: Array) -> Array:
+    """Do `worth_of` for the rides that some vehicles perceive, with the profit that their quotes promise."""
+    if not rewards.profit_weight:
+        return worth_of(rides, rewards)
+    return worth_of(rides, rewards, expected_profit(fleet.quotes[vehicles], fleet.perceived[vehicles], fleet))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridezoo.agents.learned.value import INPUTS, STATE, PlanValue, worth_of
+from ridezoo.agents.learned.value import INPUTS, STATE, PlanValue, quoted_worth
 from ridezoo.agents.ppo.actor import Actor
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
@@ -54,7 +54,8 @@ def appraise(fleet: Fleet, value: PlanValue, rewards: BidRewards) -> Options:
     states, index = np.empty(((SLOTS + 1) * len(seen), INPUTS), np.float32), np.empty((len(fleet), 2), np.int64)
     count = _list_states(seen, masks, vehicles, fleet.twins, states, index)
     values = value(states[:count].view(STATE)[:, 0])
-    worth, gains = worth_of(seen.view(ROW)[:, 0]["request"]["ride"], rewards), np.zeros((len(seen), SLOTS), np.float32)
+    worth = quoted_worth(seen.view(ROW)[:, 0]["request"]["ride"], rewards, fleet, vehicles)
+    gains = np.zeros((len(seen), SLOTS), np.float32)
     row, slot = masks[:, Action.PICKUP.value :].nonzero()
     now, after = index[vehicles[row]].T
     gains[row, slot] = worth[row, slot] + values[after + slot] - values[now]

@@ -24,7 +24,8 @@ def command(
     ] = None,
     seed: Annotated[int | None, Option(metavar="S", help="Seeds the network and the episodes.  [default: 0]")] = None,
     preset: Annotated[
-        str | None, Option(metavar="NAME", help="Built-in settings: default, general, paper or rush.")
+        str | None,
+        Option(metavar="NAME", help="Built-in settings: default, general, paper, rush, or profit to maximise that."),
     ] = None,
     config: Annotated[Path | None, Option(metavar="FILE", help="Settings in a TOML file.")] = None,
     device: Annotated[str, Option(metavar="NAME", help="Where torch learns: cpu, cuda, mps or auto.")] = "cpu",
@@ -33,6 +34,7 @@ def command(
     method: Annotated[
         str | None, Option(metavar="ppo|adp", help="Agents, or the learned-value dispatcher.  [default: ppo]")
     ] = None,
+    workers: options.WorkersOption = 1,
 ) -> None:
     """Train a fleet in the scenario's training hours."""
     from ridezoo.study.training.loop import train
@@ -48,6 +50,7 @@ def command(
         config=preset or config,
         method=method,
         device=device,
+        workers=workers,
         resume=resume,
         overwrite=overwrite,
         progress=True,
