@@ -8,7 +8,7 @@ SCENARIO ?= demo-rush
 MINUTES ?= 1
 # On Linux, pip's own torch brings gigabytes of CUDA. TORCH=default takes that one.
 TORCH ?= cpu
-PARTS ?= peers methods zones scale startup
+PARTS ?= peers release scale methods zones training startup
 OUT := runs/$(SCENARIO)-$(shell date +%Y%m%d-%H%M%S)
 BIN := .venv/bin
 

@@ -1,6 +1,7 @@
 """What each policy and each rebalancer costs, against a greedy episode with no rebalancing."""
 
-from benchmarks.timing import episode, show
+from benchmarks.episode import episode
+from benchmarks.timing import show
 from ridezoo.agents import POLICIES
 from ridezoo.rebalancers import REBALANCERS
 from ridezoo.study.reproduce.ben_cheikh import SMALL

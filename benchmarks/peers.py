@@ -3,21 +3,21 @@
 import os
 import tempfile
 from pathlib import Path
+from statistics import median
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import figures_of, isolated_episode, show
+from benchmarks.timing import HERE, figures_of, isolated_episode, show, spread
 from ridezoo import Simulation, load_scenario
 from ridezoo.base.files import cache_dir
 from ridezoo.city.graphs import read_graphml
 from ridezoo.city.sources import MANHATTAN_GRAPH, MANHATTAN_TRIPS, find_data
 
 SETTING = {"vehicles": 200, "seats": 4, "speed_kmh": 35, "max_wait_s": 300, "max_detour": 1.4, "detour_slack_s": 60}
-ROUNDS = 5
-"""The short runs take turns, and the median counts, since a shared machine's speed drifts."""
-HERE = Path(__file__).parent
+ROUNDS, RIDEPY_ROUNDS = 5, 3
+RATES = ("requests", "agent_steps")
 
 
 def run_peer(script: str, keys: dict[str, object]) -> dict[str, float]:
@@ -41,42 +41,31 @@ def ridepy_keys() -> dict[str, object]:
 
 
 def main() -> None:
-    two_way = ridepy_keys()
-    rounds = [
-        (
-            run_peer("peer_ride_gym.py", {**SETTING}),
-            isolated_episode("d2r2", "greedy", step_s=60, **SETTING),
-            isolated_episode("d2r2", "greedy", step_s=60, dicts=True, **SETTING),
-            isolated_episode("d2r2", "insertion", **two_way),
-        )
-        for _ in range(ROUNDS)
-    ]
-    ride_gym, arrays, dicts, insertion = (
-        sorted(runs, key=lambda run: run["cpu_s"])[ROUNDS // 2] for runs in zip(*rounds, strict=True)
-    )
-    ridepy = run_peer("peer_ridepy.py", two_way)
-    runs = {
+    two_way, greedy = ridepy_keys(), SETTING | {"step_s": 60, "repeats": 9}
+    ride_gym, arrays, dicts, ridepy, insertion = [], [], [], [], []
+    for _ in range(ROUNDS):
+        arrays.append(isolated_episode("d2r2", "greedy", **greedy))
+        ride_gym.append(run_peer("peer_ride_gym.py", {**SETTING}))
+        dicts.append(isolated_episode("d2r2", "greedy", dicts=True, **greedy))
+    for _ in range(RIDEPY_ROUNDS):
+        ridepy.append(run_peer("peer_ridepy.py", two_way))
+        insertion.append(isolated_episode("d2r2", "insertion", repeats=9, **two_way))
+    pairs = {
         "RideGym, nearest vehicle, 60 s steps": (ride_gym, ride_gym),
         "ridezoo greedy, 60 s steps": (arrays, ride_gym),
         "the same through PettingZoo dicts": (dicts, ride_gym),
         "RidePy, C++ insertion": (ridepy, ridepy),
         "ridezoo insertion": (insertion, ridepy),
     }
-
-    def rate(run: dict[str, float], peer: dict[str, float], what: str) -> list[str]:
-        if what not in peer:
-            return ["-", "-"]
-        return [f"{run[what] / run['cpu_s']:,.0f}", f"{run[what] / run['cpu_s'] / (peer[what] / peer['cpu_s']):.1f}"]
-
     rows = [
         [
             name,
-            f"{run['cpu_s']:.3f}",
-            *rate(run, peer, "requests"),
-            *rate(run, peer, "agent_steps"),
-            *(f"{run[key]:.{n}f}" for key, n in (("peak_mb", 0), ("served_pct", 1), ("wait_mean_s", 0))),
+            f"{median(run['cpu_s'] for run in runs):.3f}",
+            *(f"{median(run[key] / run['cpu_s'] for run in runs):,.0f}" if key in peers[0] else "" for key in RATES),
+            spread((peer["cpu_s"] / run["cpu_s"] for run, peer in zip(runs, peers, strict=True)), ".0f"),
+            *(f"{runs[-1][key]:.{n}f}" for key, n in (("peak_mb", 0), ("served_pct", 1), ("wait_mean_s", 0))),
         ]
-        for name, (run, peer) in runs.items()
+        for name, (runs, peers) in pairs.items()
     ]
-    columns = ["run", "CPU s", "requests/s", "x peer", "agent-steps/s", "x peer", "peak MB", "served %", "wait s"]
+    columns = ["run", "CPU s", "requests/s", "agent-steps/s", "x peer", "peak MB", "served %", "wait s"]
     show("Peers: 200 vehicles of 4 seats, 10,000 requests, 35 km/h, 300 s wait", columns, rows)

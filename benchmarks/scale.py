@@ -1,51 +1,66 @@
-"""How cost grows with the demand and the fleet, and how fast training is."""
+"""How cost grows with the demand and the fleet in one city. It draws docs/scale.png."""
 
-import tempfile
+from typing import Any
 
-import pandas as pd
+import matplotlib
+from matplotlib.figure import Figure
 
-import ridezoo
-from benchmarks.timing import isolated_episode, show
-from ridezoo.agents.ppo.config import TrainingConfig
+from benchmarks.release import CHEAPEST, DAY, GREEDY, INSERTION
+from benchmarks.timing import HERE, RELEASE, isolated_episode, show
+from ridezoo.study.report.layout import COLOURS, STYLE
 
-TRAINING_UPDATES = 19
-
-
-def episodes() -> None:
-    day = {"scenario": "manhattan-day", "repeats": 1}
-    runs = {
-        "d2r2, greedy": isolated_episode("d2r2", "greedy", repeats=5),
-        "d2r2, insertion + reactive": isolated_episode("d2r2", "insertion", rebalancer="reactive"),
-        "manhattan-day, greedy": isolated_episode(policy="greedy", **day),
-        "manhattan-day, insertion + reactive": isolated_episode(policy="insertion", rebalancer="reactive", **day),
-        "a tenth of manhattan-day, greedy": isolated_episode(policy="greedy", requests=31_054, vehicles=300, **day),
-    }
-    base_s = runs["d2r2, greedy"]["cpu_s"]
-    rows = [
-        [
-            name,
-            f"{run['requests']:,}",
-            f"{run['cpu_s']:.2f}",
-            f"{run['cpu_s'] / base_s:.1f}",
-            f"{run['peak_mb']:.0f}",
-            f"{run['served_pct']:.1f}",
-        ]
-        for name, run in runs.items()
-    ]
-    show("Scale", ["run", "requests", "CPU s", "x the first row", "peak MB", "served %"], rows)
-    growth = runs["manhattan-day, greedy"]["cpu_s"] / runs["a tenth of manhattan-day, greedy"]["cpu_s"]
-    print(f"Ten times the requests and vehicles cost {growth:.1f} times as much.")
+FLEETS = (100, 300, 1_000, 3_000, 10_000)
+REQUESTS_FOR_EACH = 100
+LINES: dict[str, tuple[dict[str, Any], int, str, str]] = {
+    "greedy": (GREEDY, 10_000, COLOURS[0], "o-"),
+    "cheapest, planning ahead": (CHEAPEST, 10_000, COLOURS[2], "o-"),
+    "insertion with reactive": (INSERTION, 10_000, COLOURS[1], "o-"),
+    f"greedy, {RELEASE}": (GREEDY | {"release": True}, 3_000, COLOURS[0], "s:"),
+    f"insertion with reactive, {RELEASE}": (INSERTION | {"release": True}, 3_000, COLOURS[1], "s:"),
+}
+"""The keys, the largest fleet, the colour and the style."""
 
 
-def training() -> None:
-    """Time the updates between the first and the validation at the end, with the default settings, on one thread."""
-    with tempfile.TemporaryDirectory() as folder:
-        ridezoo.train("d2r2", out=folder, decisions=TRAINING_UPDATES * TrainingConfig().rollout)
-        log = pd.read_csv(f"{folder}/progress.csv")[1:]
-    rate = (log["decisions"].max() - log["decisions"].min()) / (log["elapsed_s"].max() - log["elapsed_s"].min())
-    print(f"Training on d2r2: {rate:,.0f} decisions a second on one core.")
+def draw(runs: dict[str, dict[int, dict[str, Any]]]) -> Figure:
+    figure = Figure(figsize=(9.5, 3.9), layout="constrained")
+    cpu, memory = figure.subplots(1, 2)
+    for name, by_fleet in runs.items():
+        *_, colour, style = LINES[name]
+        for axes, key in ((cpu, "cpu_s"), (memory, "peak_mb")):
+            axes.plot(list(by_fleet), [run[key] for run in by_fleet.values()], style, color=colour, label=name, ms=4)
+    least_s = runs["greedy"][FLEETS[0]]["cpu_s"]
+    cpu.plot(FLEETS, [least_s * size / FLEETS[0] for size in FLEETS], color="#999999", lw=0.8, label="in proportion")
+    cpu.set(yscale="log", ylabel="CPU s for a day")
+    cpu.yaxis.set_major_formatter("{x:g}")
+    cpu.legend()
+    memory.set(ylabel="peak MB", ylim=(0, None))
+    for axes in (cpu, memory):
+        axes.set(xscale="log", xlabel="vehicles, and requests")
+        axes.set_xticks(FLEETS, [f"{size:,}\n{size * REQUESTS_FOR_EACH:,}" for size in FLEETS])
+        axes.minorticks_off()
+    return figure
 
 
 def main() -> None:
-    episodes()
-    training()
+    runs = {
+        name: {
+            size: isolated_episode(**DAY | keys, vehicles=size, demand=size * REQUESTS_FOR_EACH)
+            for size in FLEETS
+            if size <= largest
+        }
+        for name, (keys, largest, *_) in LINES.items()
+    }
+    rows = [
+        [
+            name,
+            f"{size:,}",
+            f"{run['requests']:,}",
+            f"{run['cpu_s']:.3g}",
+            *(f"{run[key]:.0f}" for key in ("peak_mb", "served_pct")),
+        ]
+        for name, by_fleet in runs.items()
+        for size, run in by_fleet.items()
+    ]
+    show("manhattan-day at other sizes", ["run", "vehicles", "requests", "CPU s", "peak MB", "served %"], rows)
+    with matplotlib.rc_context(STYLE):
+        draw(runs).savefig(HERE.parent / "docs" / "scale.png", dpi=110)

@@ -1,42 +1,43 @@
-"""Timing an episode here, or a whole job in a process of its own."""
+"""Timing a whole job in a process of its own, with this code or the release's, and printing the figures."""
 
+import functools
+import io
 import json
 import os
 import statistics
 import subprocess
 import sys
-from collections.abc import Sequence
+import tarfile
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ridezoo import Simulation, measure
-from ridezoo.base.jit import cpu_time
+from ridezoo.base.files import cache_dir
 from ridezoo.study.exports import to_markdown
 
+HERE = Path(__file__).parent
+RELEASE = "d5b1a01"
+ROUNDS = 3
+"""Runs that are compared take turns, and each round gives one ratio, since a shared machine's speed drifts."""
 
-def episode(scenario: str, policy: str, repeats: int = 3, dicts: bool = False, **keys: Any) -> dict[str, float]:
-    """Return the metrics of seed 0, with the median CPU time of some repeats."""
-    if dicts:
-        from ridezoo import parallel_env
 
-        env = parallel_env(scenario, **keys)
-    simulation, times = env.simulation if dicts else Simulation(scenario, **keys), []
-    for _ in range(repeats):
-        env.reset(seed=0) if dicts else simulation.reset(0)
-        began = cpu_time()
-        while dicts and env.agents:
-            env.step(env.ask(policy))
-        simulation.play(policy)
-        times.append(cpu_time() - began)
-    agent_steps = simulation.engine.steps * len(simulation.fleet)
-    return measure(simulation.logs()) | {"cpu_s": statistics.median(times), "agent_steps": agent_steps}
+@functools.cache
+def release_env() -> dict[str, str]:
+    """Return the variables with which `python -P` imports the release, which is taken from the git history."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=HERE.parent, capture_output=True)
+    if archive.returncode:
+        sys.exit(f"This needs a clone whose history has the commit {RELEASE}: {archive.stderr.decode().strip()}")
+    folder = cache_dir("benchmarks", RELEASE)
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return {"PYTHONPATH": str(folder)}
 
 
 def isolated(command: Sequence[Any], env: dict[str, str] | None = None) -> tuple[str, float, float]:
     """Run a command, and return what it printed, its wall seconds and its peak memory in MB."""
-    launcher = [sys.executable, Path(__file__).with_name("launcher.py"), *map(str, command)]
+    launcher = [sys.executable, HERE / "launcher.py", *map(str, command)]
     job = subprocess.run(launcher, stdout=subprocess.PIPE, text=True, env=os.environ | (env or {}))
     if job.returncode:
         sys.exit(f"This failed: {command}")
@@ -45,23 +46,35 @@ def isolated(command: Sequence[Any], env: dict[str, str] | None = None) -> tuple
     return printed, wall_s, peak_mb
 
 
-def figures_of(command: Sequence[Any]) -> dict[str, float]:
+def figures_of(command: Sequence[Any], env: dict[str, str] | None = None) -> dict[str, Any]:
     """Run a command whose last line is JSON, and add its peak memory."""
-    printed, _, peak_mb = isolated(command)
+    printed, _, peak_mb = isolated(command, env)
     return json.loads(printed.splitlines()[-1]) | {"peak_mb": peak_mb}
 
 
-def isolated_episode(scenario: str, policy: str, **keys: Any) -> dict[str, float]:
+def isolated_episode(scenario: str, policy: str, *, release: bool = False, **keys: Any) -> dict[str, Any]:
     """Do `episode` in a new process, with the kernels compiled beforehand so that the memory is the episode's."""
-    small = keys | {"requests": 50, "vehicles": 20, "repeats": 1}
-    isolated([sys.executable, "-m", __name__, scenario, policy, json.dumps(small)])
-    return figures_of([sys.executable, "-m", __name__, scenario, policy, json.dumps(keys)])
+    _compile(scenario, policy, json.dumps(keys | {"requests": 200, "vehicles": 20, "repeats": 1, "demand": 0}), release)
+    return _episode(scenario, policy, json.dumps(keys), release)
+
+
+def _episode(scenario: str, policy: str, keys: str, release: bool) -> dict[str, Any]:
+    env = release_env() if release else None
+    figures = figures_of([sys.executable, "-P", HERE / "episode.py", scenario, policy, keys], env)
+    if env and not figures["code"].startswith(env["PYTHONPATH"]):
+        sys.exit(f"Python imported {figures['code']} in place of the release.")
+    return figures
+
+
+_compile = functools.cache(_episode)
+
+
+def spread(values: Iterable[float], form: str) -> str:
+    """Return the median and the range."""
+    values = list(values)
+    return f"{statistics.median(values):{form}} ({min(values):{form}} to {max(values):{form}})"
 
 
 def show(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     """Print a table as Markdown."""
     print(f"\n{title}\n\n{to_markdown(pd.DataFrame(rows, columns=columns))}", flush=True)
-
-
-if __name__ == "__main__":
-    print(json.dumps(episode(sys.argv[1], sys.argv[2], **json.loads(sys.argv[3])), default=float))

@@ -3,7 +3,6 @@
 python -m benchmarks.training [SCENARIO [METHOD [DECISIONS]]]
 """
 
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -13,9 +12,8 @@ from contextlib import suppress
 import pandas as pd
 import psutil
 
-from benchmarks.timing import show
+from benchmarks.timing import ROUNDS, show, spread
 
-ROUNDS = 3
 DECISIONS = 270_000
 """Eleven updates on d2r2."""
 
@@ -46,10 +44,6 @@ def resident_mb(pid: int) -> float:
         parent = psutil.Process(pid)
         return sum(process.memory_info().rss for process in [parent, *parent.children()]) / 1e6
     return 0.0
-
-
-def spread(values: list[float], form: str) -> str:
-    return f"{statistics.median(values):{form}} ({min(values):{form}} to {max(values):{form}})"
 
 
 def main(scenario: str = "d2r2", method: str = "ppo", decisions: int | str = DECISIONS) -> None:

@@ -27,7 +27,9 @@ def fleet(tmp_path):
 
 def test_the_terminal_the_report_and_the_replay_show_it_all(cli, fleet):
     flags = [text for key, value in (MARKET | {"fleet": fleet.name}).items() for text in ("--set", f"{key}={value}")]
-    code, printed = cli(*"evaluate --policy greedy --policy insertion --seeds 2 --out out".split(), *flags)
+    code, printed = cli(
+        *["evaluate", "--policy", "greedy", "--policy", "insertion", "--seeds", "2", "--out", "out"], *flags
+    )
     assert code == 0 and all(word in printed for word in ("cancelled", "revenue", "profit", "warm_up_s=120"))
     page = Path("out/report.html").read_text()
     assert all(words in page for words in ("Revenue and profit", "How evenly drivers earn", "warm_up_s=120"))
