@@ -1,5 +1,7 @@
 """The insertion heuristic, the usual baseline of ride-pooling simulators."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from ridezoo.agents.search.fleet_wide import Gaps, insert_cheapest
@@ -11,6 +13,8 @@ from ridezoo.envs.views.planner import Planner
 @configurable
 class Insertion(Weighted):
     """A dispatcher puts each request at the cheapest feasible place in any plan, and retries it until it expires."""
+
+    revision_at_changing_speeds: ClassVar[int] = 2
 
     def dispatch(self, planner: Planner, rng: np.random.Generator) -> None:
         if len(pending := planner.pending):

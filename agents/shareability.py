@@ -22,6 +22,7 @@ class Shareability(ClusteredDispatcher):
     """Insertion into moving vehicles, then branch and bound within shareability clusters (Alisoltani et al. 2022)."""
 
     revision: ClassVar[int] = 2
+    revision_at_changing_speeds: ClassVar[int] = 3
     wait_weight: NotNegative = 1.0
     """Alpha, on riders' waits over `max_wait_s`."""
     travel_weight: NotNegative = 1.0

@@ -1,7 +1,8 @@
 """The PettingZoo environment: a thin layer of dicts on `Simulation`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -136,7 +137,7 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
     def ask(self, policy: Any) -> dict[str, int]:
         """Return what to pass to `step` for a policy. For a dispatcher, which assigns plans itself, that is `{}`."""
         actions = self.simulation.ask(policy)
-        return {} if actions is None else dict(zip(self.possible_agents, each_action(actions), strict=True))
+        return {} if actions is None else self._by_agent(each_action(actions))
 
     def step(
         self, actions: Mapping[str, Any]
@@ -147,11 +148,6 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
             raise RuntimeError("There is no episode under way. Call reset().")
         if not (actions is None or hasattr(actions, "keys")):
             actions = no_actions(actions)
-        if actions and not any(name in actions for name in names):
-            raise unknown("agent", str(next(iter(actions))), [names[0], "...", names[-1]])
-        if actions and not actions.keys() <= self.action_spaces.keys():
-            stranger = next(name for name in actions if name not in self.action_spaces)
-            warn(f"There is no agent {stranger!r}, so its action is ignored. Agents are {names[0]} to {names[-1]}.")
         simulation.step(self._in_order(actions) if actions else None)
         terminated = simulation.done
         truncated = not terminated and self.max_cycles is not None and simulation.engine.steps >= self.max_cycles
@@ -159,14 +155,9 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
             self.agents = []
         if self.render_mode == "human":
             self.render()
-        rewards = dict(zip(names, simulation.rewards().tolist(), strict=True))
-        return (
-            self._observations(),
-            rewards,
-            dict.fromkeys(names, terminated),
-            dict.fromkeys(names, truncated),
-            self._infos(),
-        )
+        rewards = self._by_agent(simulation.rewards().tolist())
+        ends = (dict.fromkeys(names, True) if end else self._all_false.copy() for end in (terminated, truncated))
+        return self._observations(), rewards, next(ends), next(ends), self._infos()
 
     def state(self) -> Array:
         """Return every vehicle's `paper` observation, then the share of the window gone and the queue per vehicle."""
@@ -192,9 +183,26 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
 
     def _in_order(self, actions: Mapping[str, Any]) -> Array | Bids:
         names, fleet = self.agents, self.simulation.fleet
+        if type(actions) is dict and list(actions) == names:
+            return whole_actions(list(actions.values()))
+        if not any(name in actions for name in names):
+            raise unknown("agent", str(next(iter(actions))), [names[0], "...", names[-1]])
+        if not actions.keys() <= self.action_spaces.keys():
+            stranger = next(name for name in actions if name not in self.action_spaces)
+            warn(f"There is no agent {stranger!r}, so its action is ignored. Agents are {names[0]} to {names[-1]}.")
         ahead = fleet.scenario.planning == "ahead"
         given = list(map(actions.get, names, fleet.default_actions().tolist() if ahead else repeat(0)))
         return whole_actions(given)
+
+    @cached_property
+    def _all_false(self) -> dict[str, Any]:
+        """Copying a dict is several times quicker than growing one."""
+        return dict.fromkeys(self.possible_agents, False)
+
+    def _by_agent(self, values: Iterable[Any]) -> dict[str, Any]:
+        by_agent = self._all_false.copy()
+        by_agent.update(zip(self.possible_agents, values, strict=True))
+        return by_agent
 
     def _observations(self) -> Observations:
         if self.mask == "info":

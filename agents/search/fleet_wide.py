@@ -109,7 +109,7 @@ def _list_gaps(world: World, vehicle: int, weights: Weights, latest_s: float, ga
 @inline_kernel
 def _cheapest_vehicle(world: World, request: int, weights: Weights, gaps: Gaps) -> int:
     r, cells, least, chosen = world.requests[request], world.tables.cells.floor.shape[1], math.inf, -1
-    left_s, own = r.deadline_s - world.clock[0].now_s + ROUNDING, np.int64(world.tables.cells.cell[r.origin])
+    left_s, own = r.deadline_s - world.clock[0].now_s + ROUNDING, int(world.tables.cells.cell[r.origin])
     for turn in range(cells + 1):
         cell = own ^ turn if turn < cells else cells  # by their numbering, this goes roughly outwards
         if turn < cells and floor_s(world, cell, r.origin) > left_s:

@@ -132,9 +132,9 @@ def list_near(world: World, queue: Queue, pending: int, cell: int, radius_s: flo
     for ring in range(RINGS + 1):
         rings[ring] = 0
     for i in range(count):
-        ring = np.uint32(min(floor_s(world, cell, queue.pending[rows[i]].origin) / ring_s, RINGS - 1))
-        queue.marks[i] = ring
-        rings[ring + 1] += 1
+        mark = np.uint32(min(floor_s(world, cell, queue.pending[rows[i]].origin) / ring_s, RINGS - 1))
+        queue.marks[i] = mark
+        rings[mark + 1] += 1
     for ring in range(RINGS):
         rings[ring + 1] += rings[ring]
     for i in range(count):

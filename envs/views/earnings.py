@@ -39,7 +39,7 @@ def expected_profit(quotes: Array, requests: Array, fleet: Fleet) -> Array:
     """
     recent = fleet.requests[-RECENT:]
     served = recent["status"] == Status.SERVED.value
-    pooled = np.count_nonzero(recent["pooled"] & served) / max(np.count_nonzero(served), 1)
+    pooled = np.count_nonzero(recent["pooled"] & served) / max(int(served.sum()), 1)
     fares = quotes["fare"] + pooled * (fleet.requests["pooled_fare"][requests] - quotes["fare"])
     return in_mean_fares(fares - quotes["running_cost"], fleet)
 

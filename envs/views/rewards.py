@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ridezoo.base.arrays import Array
+from ridezoo.base.jit import kernel
 from ridezoo.base.settings import Settings
 from ridezoo.envs.engine.actions import Event
 from ridezoo.envs.views.earnings import direct_profit, lost_riders, profit_of
@@ -51,28 +52,10 @@ class Rewards(Settings):
     """With `fares`: times the fares that an action adds, less the cost of its km, in mean fares. Not in the paper."""
 
     def __call__(self, outcomes: Array, fleet: Fleet) -> Array:
-        by_event = np.array(
-            [
-                0,
-                self.dropoff,
-                self.shared_pickup,
-                self.first_pickup,
-                0,
-                self.forced_park,
-                self.needless_park,
-                self.illegal,
-                0,
-                0,
-            ]
-        )
-        rewards = by_event[outcomes["event"]] - self.wait_penalty / 60 * outcomes["wait_s"]
-        rewards -= self.rival_penalty * outcomes["rivals"] / (outcomes["rivals"] + 1)
-        picked_up = (outcomes["event"] == Event.SHARED_PICKUP.value) | (outcomes["event"] == Event.FIRST_PICKUP.value)
-        rewards[picked_up & outcomes["delivers"]] += self.dropoff
-        late = ((outcomes["ride_s"] > outcomes["max_ride_s"]) & (outcomes["event"] == Event.DROPOFF.value)).nonzero()[0]
-        if len(late):
-            excess = (outcomes["ride_s"][late] - outcomes["max_ride_s"][late]) / outcomes["direct_s"][late]
-            rewards[late] = np.maximum(self.dropoff - self.detour_penalty * excess, self.worst_dropoff)
+        rewards = np.empty(len(outcomes))
+        earned = self.dropoff, self.shared_pickup, self.first_pickup, self.forced_park, self.needless_park, self.illegal
+        taken = self.wait_penalty / 60, self.rival_penalty, self.detour_penalty, self.worst_dropoff
+        _reward_events(outcomes, np.array(earned + taken, float), rewards)
         if self.profit_weight:
             rewards += self.profit_weight * profit_of(outcomes, fleet)
         if fleet.scenario.patience_s is not None and fleet.scenario.planning == "ahead":
@@ -84,3 +67,20 @@ class Rewards(Settings):
         rides = fleet.requests[lost_riders(fleet)]
         profit = direct_profit(rides, fleet) if self.profit_weight else np.zeros(len(rides))
         return np.bincount(rides["vehicle"], self.first_pickup + self.dropoff + self.profit_weight * profit, len(fleet))
+
+
+@kernel
+def _reward_events(outcomes: Array, terms: Array, rewards: Array) -> None:
+    dropoff, shared_pickup, first_pickup, forced_park, needless_park, illegal = terms[:6]
+    for_each_second, rival_penalty, detour_penalty, worst_dropoff = terms[6:]
+    by_event = 0.0, dropoff, shared_pickup, first_pickup, 0.0, forced_park, needless_park, illegal, 0.0, 0.0
+    for vehicle in range(len(outcomes)):
+        outcome = outcomes[vehicle]
+        reward = by_event[outcome.event] - for_each_second * outcome.wait_s
+        reward -= rival_penalty * outcome.rivals / (outcome.rivals + 1)
+        if outcome.delivers and (outcome.event == Event.SHARED_PICKUP or outcome.event == Event.FIRST_PICKUP):
+            reward += dropoff
+        if outcome.event == Event.DROPOFF and outcome.ride_s > outcome.max_ride_s:
+            excess = (outcome.ride_s - outcome.max_ride_s) / outcome.direct_s
+            reward = max(dropoff - detour_penalty * excess, worst_dropoff)
+        rewards[vehicle] = reward

@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 
 from ridezoo.base.files import cache_dir, text_hash
 
@@ -94,14 +93,3 @@ def _has_kernels(source: str) -> bool:
 def cpu_time() -> float:
     """Return this process's CPU seconds, less those spent compiling and loading kernels."""
     return time.process_time() - (hooks.clock.total_s if hooks else 0.0)
-
-
-def _count_trailing_zeros(bits: Any) -> int:
-    count = 0
-    while not (bits >> np.uint64(count)) & np.uint64(1):
-        count += 1
-    return count
-
-
-trailing_zeros: Callable[[Any], int] = hooks.trailing_zeros if hooks else kernel(_count_trailing_zeros)
-"""For kernels: the place of the lowest bit that is set in a `uint64` other than 0."""

@@ -9,7 +9,6 @@ from typing import Any
 
 import numba
 from numba.core import caching, codegen, compiler, cpu, event, sigutils, types
-from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
 
 from ridezoo.base.progress import note
 from ridezoo.base.references import register as pass_by_reference  # noqa: F401
@@ -24,7 +23,8 @@ def compile_cached(function: Callable[..., Any], folder: str, **options: Any) ->
         compiled: Any = numba.njit(**options)(function)
         if not config.DISABLE_JIT:
             compiled._cache = _ForgivingCache(function)
-            callee: Any = numba.njit(**options, no_cpython_wrapper=True, pipeline_class=_CalleeCompiler)(function)
+            options |= {"no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
+            callee: Any = numba.njit(**options)(function)
             compiled.get_call_template = functools.partial(_widened_call, callee.get_call_template)
             compiled.get_overload = callee.get_overload
         return compiled

@@ -43,11 +43,11 @@ class _Model(models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, reference: Reference, name: str) -> Any:
+    def generic_resolve(self, reference: Reference, name: str) -> Any:  # type: ignore[override]
         return dict(zip(reference.fields.fields, reference.fields.types, strict=True)).get(name)
 
 
-@imputils.lower_getattr_generic(Reference)
+@imputils.lower_getattr_generic(Reference)  # type: ignore[untyped-decorator]
 def _read_field(context: Any, builder: Any, reference: Reference, pointer: Any, name: str) -> Any:
     index = reference.fields.fields.index(name)
     value = builder.load(cgutils.gep_inbounds(builder, pointer, 0, index))
@@ -55,7 +55,7 @@ def _read_field(context: Any, builder: Any, reference: Reference, pointer: Any, 
     return imputils.impl_ret_borrowed(context, builder, reference.fields[index], value)
 
 
-@unbox(Reference)
+@unbox(Reference)  # type: ignore[untyped-decorator]
 def _from_python(reference: Reference, given: Any, c: Any) -> Any:
     fields = c.unbox(reference.fields, given)
     pointer = cgutils.alloca_once_value(c.builder, fields.value)
@@ -69,7 +69,7 @@ def _from_python(reference: Reference, given: Any, c: Any) -> Any:
     return NativeValue(pointer, is_error=fields.is_error, cleanup=release)
 
 
-@box(Reference)
+@box(Reference)  # type: ignore[untyped-decorator]
 def _to_python(reference: Reference, pointer: Any, c: Any) -> Any:
     value = c.builder.load(pointer)
     if c.context.enable_nrt:

@@ -13,7 +13,7 @@ import pandas as pd
 from ridezoo.agents.ppo import PPO
 from ridezoo.base import limits
 from ridezoo.base.errors import InputError, warn
-from ridezoo.base.plugins import Family, label_of
+from ridezoo.base.plugins import label_of
 from ridezoo.base.progress import note, progress_bar, verbose
 from ridezoo.city.city import open_city
 from ridezoo.envs.scenarios.episodes import Episodes
@@ -72,8 +72,8 @@ def evaluate(
             raise InputError(f"workers must be from 0 (all cores) to {limits.MOST_WORKERS:,}, got {workers}.")
         jobs = _plan(
             load_scenario(scenario, **keys),
-            _with_code(_contestants(policies), POLICIES),
-            _with_code(_contestants(rebalancers), REBALANCERS),
+            [each.with_code(POLICIES) for each in _contestants(policies)],
+            [each.with_code(REBALANCERS) for each in _contestants(rebalancers)],
             _seeds(seeds),
             vary or {},
             {key: keys[key] for key in DROPPABLE if key in keys},
@@ -160,10 +160,6 @@ def _contestants(given: Any) -> list[Contestant]:
             name = next(n for i in itertools.count(1) if (n := base if i == 1 else f"{base} {i}") not in named)
         named[name] = Contestant(name, spec)
     return list(named.values())
-
-
-def _with_code(contestants: list[Contestant], family: Family) -> list[Contestant]:
-    return [Contestant(each.name, each.spec, each.code_hash(family)) for each in contestants]
 
 
 def _seeds(given: Any) -> list[int]:

@@ -21,9 +21,7 @@ OFF = {"fares": False, "patience_s": None, "fleet": None, "warm_up_s": 0}
 def finished_rows(results: Results, jobs: list[Job], policies: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Return the summaries of the folder's whole runs, after making sure that they belong with these jobs."""
     by_run, rows = {job.run: job for job in jobs}, {}
-    codes = {
-        (kind, getattr(job, kind).name): getattr(job, kind).code for job in jobs for kind in ("policy", "rebalancer")
-    }
+    named = {(kind, getattr(job, kind).name): getattr(job, kind) for job in jobs for kind in ("policy", "rebalancer")}
     for folder in results.run_folders():
         try:
             record = verified_record(folder)
@@ -52,7 +50,8 @@ def finished_rows(results: Results, jobs: list[Job], policies: dict[str, Any]) -
             ]
         # A contestant's other runs count too: new seeds of changed code would stand in one row with the old.
         for kind in ("policy", "rebalancer"):
-            then, now = record.get("code", {}).get(kind), codes.get((kind, record[kind]))
+            then, contestant = record.get("code", {}).get(kind), named.get((kind, record[kind]))
+            now = contestant and contestant.code_in(record["scenario"]["traffic"], record["inputs"])
             if now and now != then and (then or now.startswith(REVISION)):
                 differs.append(f"version of the code of {record[kind]}")
         if differs:

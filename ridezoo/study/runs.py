@@ -45,26 +45,34 @@ class Contestant:
     name: str
     spec: Any
     code: str | None = None
-    """The `code_hash` when the evaluation began."""
+    """The version of its code when the evaluation began."""
+    code_at_changing_speeds: str | None = None
+    """In its place with traffic or edge times, for a built-in whose results have changed there alone."""
+
+    def with_code(self, family: Family) -> "Contestant":
+        """Return it with a hash of the user's own code behind it: the files of a SPEC, or else the class's source.
+
+        A built-in whose results have changed since a release has a `revision` instead.
+        """
+        made = self.plugin(family).fresh() if isinstance(self.spec, str) else self.spec
+        cls = made if isinstance(made, type) else type(made)
+        revision, at_changing_speeds = (
+            f"{REVISION} {getattr(cls, name)}" if cls.__module__.startswith("ridezoo.") and hasattr(cls, name) else None
+            for name in ("revision", "revision_at_changing_speeds")
+        )
+        if revision or not isinstance(self.spec, str):
+            return Contestant(self.name, self.spec, revision or source_of(cls), at_changing_speeds)
+        return Contestant(self.name, self.spec, code.digest if (code := code_of(cls)) else None, at_changing_speeds)
+
+    def code_in(self, traffic: str, inputs: dict[str, str]) -> str | None:
+        """Return the version of its code, as far as it matters for a run with this traffic and these inputs."""
+        speeds_change = traffic != "none" or "edge_times" in inputs
+        return (self.code_at_changing_speeds if speeds_change else None) or self.code
 
     @property
     def labelled_spec(self) -> str | None:
         """Its SPEC, if that has a label, behind which the name hides the settings."""
         return self.spec if isinstance(self.spec, str) and label_of(self.spec) else None
-
-    def code_hash(self, family: Family) -> str | None:
-        """Return a hash of the user's own code behind it: the files of a SPEC, or else the source of its class.
-
-        A built-in whose results have changed since a release has a `revision` instead.
-        """
-        spec = self.spec
-        made = self.plugin(family).fresh() if isinstance(spec, str) else spec
-        cls = made if isinstance(made, type) else type(made)
-        if cls.__module__.startswith("ridezoo.") and hasattr(cls, "revision"):
-            return f"{REVISION} {cls.revision}"
-        if isinstance(spec, str):
-            return code.digest if (code := code_of(cls)) else None
-        return source_of(cls)
 
     def plugin(self, family: Family) -> Plugin:
         """Load it. An instance is copied, so that no run changes what another starts from."""
@@ -106,7 +114,7 @@ class Job:
         others |= {key: file_hash(find_data(name)) for key, name in files.items() if name not in (None, "trips")}
         others |= {"edge_times": city.edge_times.key} if city.edge_times else {}
         others |= {"fleet": file_hash(find_data(self.scenario.fleet))} if self.scenario.fleet else {}
-        code = {"policy": self.policy.code, "rebalancer": self.rebalancer.code}
+        code = {kind: getattr(self, kind).code_in(self.scenario.traffic, others) for kind in ("policy", "rebalancer")}
         return {
             "scenario": self.scenario.model_dump(mode="json"),
             "policy": self.policy.name,

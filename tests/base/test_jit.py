@@ -1,25 +1,36 @@
+import sys
+from typing import NamedTuple
+
+import numpy as np
 import pytest
 
+from ridezoo.base.jit import allocating_kernel, by_reference
 from tests.cities import run_python
 
 PROGRAM = """
-import numba.core.caching, numba.core.cpu, numba.core.event, numba.core.sigutils, numba.cpython.unsafe.numbers, numpy
+import typing, numba.core.caching, numba.core.cpu, numba.core.event, numba.core.imputils, numba.core.sigutils, numpy
 hook = numba.{hook}
 if {missing}:
     del numba.{hook}
 import ridezoo.envs.engine.engine
 numba.{hook} = hook  # numba itself needs it
-from ridezoo.base.jit import cpu_time, inline_kernel, kernel, trailing_zeros
+from ridezoo.base.jit import by_reference, cpu_time, inline_kernel, kernel
+
+@by_reference
+class Shelf(typing.NamedTuple):
+    items: numpy.ndarray
+    step: int
 
 @inline_kernel
-def lowest(bits):
-    return trailing_zeros(bits)
+def raised(shelf, i):
+    shelf.items[i] += shelf.step
+    return shelf.items[i]
 
 @kernel
-def both(a, b):
-    return lowest(a), lowest(b)
+def both(shelf):
+    return raised(shelf, 0), raised(shelf, 0)
 
-print(*both(numpy.uint64(40), numpy.uint64(2**63)), cpu_time() > 0)
+print(*both(Shelf(numpy.array([40]), 3)), cpu_time() > 0)
 """
 
 
@@ -30,11 +41,30 @@ print(*both(numpy.uint64(40), numpy.uint64(2**63)), cpu_time() > 0)
         "core.caching.FunctionCache",
         "core.event.register",
         "core.cpu.CPUTargetOptions",
-        "cpython.unsafe.numbers.trailing_zeros",
+        "core.imputils.lower_getattr_generic",
     ],
 )
 def test_a_numba_without_a_private_hook_compiles_without_the_cache_and_says_so(hook, tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM.format(hook=hook or "njit", missing=bool(hook)))
     done = run_python(tmp_path / "program.py", env={"RIDEZOO_CACHE": str(tmp_path / "cache")})
-    assert done.stdout == "3 63 True\n"
+    assert done.stdout == "43 46 True\n"
     assert ("without the cache" in done.stderr) == bool(hook) != any((tmp_path / "cache").rglob("*.nbc"))
+
+
+@by_reference
+class Box(NamedTuple):
+    items: np.ndarray
+
+
+@allocating_kernel
+def unpack(box):
+    return box, box.items, box.items + 1
+
+
+def test_a_tuple_passed_by_reference_neither_leaks_nor_loses_its_arrays():
+    items = np.arange(3)
+    unpack(Box(items))
+    holders = sys.getrefcount(items)
+    for _ in range(5):
+        assert [np.ravel(part).tolist() for part in unpack(Box(items))] == [[0, 1, 2], [0, 1, 2], [1, 2, 3]]
+    assert sys.getrefcount(items) == holders

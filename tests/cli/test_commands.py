@@ -60,7 +60,7 @@ def test_help_loads_no_heavy_library():
         ("train --minutes 1 --decisions 5", "Choose one"),
         ("train --minutes nan", "above 0"),
         ("train --seed -1", "seed"),
-        ("train --preset fast", "Choices: default, ahead, general, paper, rush"),
+        ("train --preset fast", "Choices: default, ahead, general, paper, profit, rush"),
         ("train --device abacus", "device 'abacus'"),
         ("train --resume", "nothing to resume"),
     ],

@@ -130,12 +130,13 @@ def test_each_plug_in_runs_with_its_own_helper_as_it_is_now(tmp_path):
     assert target("a") == 33
 
 
-def test_resume_refuses_a_releases_run_of_a_built_in_that_has_changed(tmp_path):
-    arguments = {"policies": "dtad", "out": tmp_path, "report": False, "resume": True, **SMALL}
+@pytest.mark.parametrize(("policy", "traffic"), [("dtad", "none"), ("insertion", "mfd")])
+def test_resume_refuses_a_releases_run_of_a_built_in_that_has_changed(tmp_path, policy, traffic):
+    arguments = {"policies": policy, "out": tmp_path, "report": False, "resume": True, "traffic": traffic, **SMALL}
     evaluate(seeds=1, **arguments)
     evaluate(seeds=1, **arguments)
-    record = json.loads((path := tmp_path / "runs" / "dtad_none_seed0" / "run.json").read_text())
+    record = json.loads((path := tmp_path / "runs" / f"{policy}_none_seed0" / "run.json").read_text())
     del record["code"]
     path.write_text(json.dumps(record))
-    with pytest.raises(InputError, match="another version of the code of dtad"):
+    with pytest.raises(InputError, match=f"another version of the code of {policy}"):
         evaluate(seeds=2, **arguments)
