@@ -21,6 +21,11 @@ NEAR, WIDE = 1, 3
 """How many cells to each side count as around a place."""
 DEMAND, LOST, EAST, NORTH, QUEUE, SUPPLY, IDLE, COUNTS = range(8)
 TOTALS = record(trip_s="f8", trip_m="f8", vehicles="f8")
+AROUND = record(
+    **dict.fromkeys(("demand", "supply", "east", "north"), "f8"),
+    **dict.fromkeys(("log_demand", "log_supply", "log_idle", "log_others_idle", "log_queue", "lost"), "f4"),
+)
+"""The counts around a cell, and the features that are the same for every vehicle."""
 
 
 @by_reference
@@ -37,13 +42,16 @@ class Market(NamedTuple):
     """Where each vehicle counts as supply."""
     end_weight: Array
     """How much it does: 1 if it is free now, and less the later it will be."""
+    around: Array
+    """`AROUND` records for each column and row: near, and then wide."""
 
     @classmethod
     def blank(cls, network: Network, area: Array, max_wait_s: float, vehicles: int) -> "Market":
         """Return a grid on which `NEAR` is about as far as a rider can be fetched from."""
         cell = lay_grid(network, area, min(max_wait_s, LONGEST_REACH_S)).cell
         sums = np.zeros((*(cell.max(axis=0) + 1), COUNTS))
-        return cls(cell, sums, np.zeros(1, TOTALS), np.zeros(vehicles, np.int64), np.zeros(vehicles))
+        ends = np.zeros(vehicles, np.int64), np.zeros(vehicles)
+        return cls(cell, sums, np.zeros(1, TOTALS), *ends, np.zeros((*sums.shape[:2], 2), AROUND))
 
 
 @kernel
@@ -79,6 +87,34 @@ def survey(world: World, market: Market, plan: Array) -> None:
         for y in range(1, sums.shape[1]):
             for kind in range(COUNTS):
                 sums[x, y, kind] += sums[x - 1, y, kind] + sums[x, y - 1, kind] - sums[x - 1, y - 1, kind]
+    for x in range(1, sums.shape[0]):
+        for y in range(1, sums.shape[1]):
+            _sum_around(sums, x, y, NEAR, market.around[x, y, 0])
+            _sum_around(sums, x, y, WIDE, market.around[x, y, 1])
+
+
+@kernel
+def _sum_around(sums: Array, x: int, y: int, cells: int, out: Any) -> None:
+    columns = max(x - cells - 1, 0), min(x + cells, sums.shape[0] - 1)
+    box, share = (columns, (max(y - cells - 1, 0), min(y + cells, sums.shape[1] - 1))), _share(cells)
+    out.demand, out.supply, idle = _within(sums, box, DEMAND), _within(sums, box, SUPPLY), _within(sums, box, IDLE)
+    out.east, out.north = _within(sums, box, EAST), _within(sums, box, NORTH)
+    out.log_demand, out.log_supply = scaled(share * out.demand), scaled(share * out.supply)
+    out.log_idle, out.log_others_idle = scaled(share * idle), scaled(share * (idle - 1))
+    out.log_queue = scaled(share * _within(sums, box, QUEUE))
+    out.lost = LOST_SCALE * _within(sums, box, LOST) / (out.demand + 1)
+
+
+@inline_kernel
+def _within(sums: Array, box: Any, kind: int) -> float:
+    (left, right), (low, high) = box
+    return sums[right, high, kind] - sums[left, high, kind] - sums[right, low, kind] + sums[left, low, kind]
+
+
+@inline_kernel
+def _share(cells: int) -> float:
+    """Counts are for an area as large as that of `NEAR`."""
+    return 9 / (2 * cells + 1) ** 2
 
 
 @kernel
@@ -127,12 +163,9 @@ def heading(world: World, a: int, b: int) -> tuple[float, float]:
 
 
 @inline_kernel
-def around(market: Market, node: int, cells: int, kind: int) -> float:
-    """Return one count within some cells of a node."""
-    sums, x, y = market.sums, market.cell[node, 0], market.cell[node, 1]
-    left, right = max(x - cells - 1, 0), min(x + cells, sums.shape[0] - 1)
-    low, high = max(y - cells - 1, 0), min(y + cells, sums.shape[1] - 1)
-    return sums[right, high, kind] - sums[left, high, kind] - sums[right, low, kind] + sums[left, low, kind]
+def around(market: Market, node: int, cells: int) -> Any:
+    """Return the `AROUND` record of a node, for `NEAR` or `WIDE`."""
+    return market.around[np.uint32(market.cell[node, 0]), np.uint32(market.cell[node, 1]), int(cells == WIDE)]
 
 
 @inline_kernel
@@ -141,20 +174,17 @@ def everywhere(market: Market, kind: int) -> float:
     return market.sums[market.sums.shape[0] - 1, market.sums.shape[1] - 1, kind]
 
 
-@kernel
+@inline_kernel
 def describe_market(world: World, market: Market, vehicle: int, node: int, cells: int, out: Any) -> None:
     """Fill a `MARKET` record for a place as one vehicle sees it: the supply is that of the others."""
     v, own = world.vehicles[vehicle], market.end_node[vehicle]
     within = (
         max(abs(market.cell[own, 0] - market.cell[node, 0]), abs(market.cell[own, 1] - market.cell[node, 1])) <= cells
     )
-    share = 9 / (2 * cells + 1) ** 2
-    demand = around(market, node, cells, DEMAND)
-    out.demand = scaled(share * demand)
-    out.supply = scaled(share * (around(market, node, cells, SUPPLY) - within * market.end_weight[vehicle]))
-    out.idle = scaled(share * (around(market, node, cells, IDLE) - (within and not (v.stops or v.riders))))
-    out.queue = scaled(share * around(market, node, cells, QUEUE))
-    out.lost = LOST_SCALE * around(market, node, cells, LOST) / (demand + 1)
+    near = around(market, node, cells)
+    out.demand, out.queue, out.lost = near.log_demand, near.log_queue, near.lost
+    out.supply = scaled(_share(cells) * (near.supply - market.end_weight[vehicle])) if within else near.log_supply
+    out.idle = near.log_others_idle if within and not (v.stops or v.riders) else near.log_idle
 
 
 @inline_kernel

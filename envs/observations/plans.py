@@ -14,14 +14,11 @@ from ridezoo.envs.engine.plans import append_dropoffs, boarded_s, time_plan
 from ridezoo.envs.engine.state import Kind, World, drive_s, leave_s
 from ridezoo.envs.observations.market import (
     DEMAND,
-    EAST,
     IDLE,
     LOST,
     LOST_SCALE,
     NEAR,
-    NORTH,
     QUEUE,
-    SUPPLY,
     WIDE,
     Market,
     around,
@@ -125,13 +122,11 @@ def _describe_way(world: World, market: Market, vehicle: int, plan: Array, at_s:
     hops = world.tables.next_node[:, goal]
     while node != goal and drive_s(world, node, goal) > to_go_s:
         node = hops[np.uint32(node)]
-    demand, (east, north) = around(market, node, NEAR, DEMAND), heading(world, node, plan[len(plan) - 1].node)
+    near, (east, north) = around(market, node, NEAR), heading(world, node, plan[len(plan) - 1].node)
     out.free_seats = min(v.seats - load, 4) / 4
     out.slack = 2 * min(max(_slack_s(world, vehicle, plan, next_stop) / market.totals[0].trip_s, 0.0), 1.0)
-    out.demand, out.supply = scaled(demand), scaled(around(market, node, NEAR, SUPPLY))
-    out.alignment = (
-        2 * (east * around(market, node, NEAR, EAST) + north * around(market, node, NEAR, NORTH)) / (demand + 1)
-    )
+    out.demand, out.supply = near.log_demand, near.log_supply
+    out.alignment = 2 * (east * near.east + north * near.north) / (near.demand + 1)
 
 
 @inline_kernel

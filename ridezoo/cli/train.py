@@ -37,6 +37,7 @@ def command(
     workers: options.WorkersOption = 1,
 ) -> None:
     """Train a fleet in the scenario's training hours."""
+    from ridezoo.envs.views.policy import POLICIES
     from ridezoo.study.training.loop import train
 
     if preset and config:
@@ -57,4 +58,5 @@ def command(
         command=shlex.join(["ridezoo", "train", *sys.argv[1 + (sys.argv[1:2] == ["train"]) :]]),
         **options.scenario_keys(set_, graph=graph, trips=trips, zones=zones),
     )
-    print(f"Saved in {out}. Evaluate it with --policy {shlex.quote(str(out))}")
+    spec = f"./{out}" if str(out) in POLICIES.names() else str(out)  # a built-in's name would run the built-in
+    print(f"Saved in {out}. Evaluate it with --policy {shlex.quote(spec)}")

@@ -4,6 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from ridezoo.envs.views.policy import POLICIES
 from tests.cities import ROOT, SMALL_FLAGS, run_python
 
 GENERATED = ["--set", "graph=generated", "--set", "trips=generated"]
@@ -131,3 +132,9 @@ def test_the_leaderboard_ranks_and_says_which_rows_are_on_equal_terms(cli):
     assert len(full) == 2 * 4 * 3 and set(full.query("not ride_limit_kept")["scenario"]) == {"d2r2"}
     runs = pd.read_csv("out/manhattan-peak/summary.csv").merge(full, on=["scenario", "policy", "rebalancer"])
     assert len(runs) == 8 and runs["served_pct_x"].tolist() == pytest.approx(runs["served_pct_y"].tolist(), abs=1e-3)
+
+
+def test_the_hint_after_training_names_the_folder_and_not_the_built_in_of_its_name(cli):
+    code, printed = cli("train", "--decisions", 200, "--out", "ppo", *SMALL_FLAGS)
+    assert code == 0 and "--policy ./ppo" in printed
+    assert POLICIES.load("./ppo").fresh().folder == Path("ppo")

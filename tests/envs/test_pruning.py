@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 from ridezoo import Episode
 from ridezoo.agents.alonso_mora import graphs
+from ridezoo.agents.ppo.guided import appraise
+from ridezoo.agents.ppo.policy import PPO
 from ridezoo.agents.search.fleet_wide import Gaps, insert_cheapest
 from ridezoo.agents.search.prices import price_insertions
 from ridezoo.agents.search.route import RouteSearch, best_route
@@ -174,6 +176,15 @@ def test_the_single_trips_of_alonso_mora(seed, keys, extra):
         found[trips.members[singles["first"]], singles["vehicle"]] = singles["cost"]
         free = world.requests["vehicle"][requests] < 0
         assert np.array_equal(found[free], np.where(np.isfinite(plain), plain, np.inf)[free])
+
+
+def test_twins_observe_and_gain_what_each_would_alone():
+    simulation, agents = busy_town(1, planning="ahead", shifts=True), PPO(shipped="rush")._agents
+    for engine in moments(simulation, "cheapest"):
+        shared = appraise(simulation.fleet, agents.value, agents.rewards)
+        engine.sight().seekers.twin[:] = np.arange(VEHICLES)
+        for with_twins, alone in zip(shared, appraise(simulation.fleet, agents.value, agents.rewards), strict=True):
+            assert with_twins == pytest.approx(alone, abs=1e-5)
 
 
 def test_the_town_puts_the_bounds_to_work():
