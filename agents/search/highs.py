@@ -24,8 +24,6 @@ def _find_binding() -> Any:
 
 
 binding = _find_binding()
-NEEDLESS_HEURISTIC = "mip_heuristic_run_feasibility_jump"
-"""It looks for any solution at all, which is easy here, and takes nearly half of the time."""
 
 
 class Columns(NamedTuple):
@@ -70,7 +68,7 @@ def choose(costs: Array, columns: Columns, needed: Array, max_nodes: int) -> tup
     model = _model(costs, columns, needed.astype(float), 1.0)
     model.integrality_ = [binding.HighsVarType.kInteger] * len(costs)
     with muted():  # SciPy 1.17's HiGHS prints a debugging line whatever its options
-        highs = _run(model, {"mip_max_nodes": max_nodes, "mip_rel_gap": 0.0, NEEDLESS_HEURISTIC: False})
+        highs = _run(model, {"mip_max_nodes": max_nodes, "mip_rel_gap": 0.0})
     cost, optimal = highs.getInfo().objective_function_value, highs.getModelStatus().name == "kOptimal"
     solution = highs.getSolution()
     return np.array(solution.col_value) > 0.5 if solution.value_valid and cost < np.inf else None, cost, optimal

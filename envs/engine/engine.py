@@ -75,7 +75,7 @@ class Engine:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         network = state["network"]
-        vars(self).update(state, world=state["world"]._replace(tables=network.tables, xy=read_only(network.xy)))
+        vars(self).update(state, world=state["world"]._replace(tables=network.indexed_tables, xy=read_only(network.xy)))
 
     @property
     def now_s(self) -> float:
@@ -188,7 +188,7 @@ class Engine:
         self._move(script._replace(requests=script.requests[: clock["known"]], offers=script.offers[: clock["joined"]]))
         began, self._period = cpu_time(), period
         self.network = self._free_network = timetable.network(period)
-        self.world = self.world._replace(tables=self.network.tables)
+        self.world = self.world._replace(tables=self.network.indexed_tables)
         self.loading_cpu_s += cpu_time() - began
         return True
 
@@ -234,7 +234,7 @@ def _new_world(scenario: Scenario, network: Network, episode: Episode) -> World:
     rules: dict[str, Any] = {key: derived[key] if key in derived else getattr(scenario, key) for key in Rules._fields}
     return World(
         rules=Rules(**rules),
-        tables=network.tables,
+        tables=network.indexed_tables,
         xy=network.xy,
         clock=clock,
         requests=np.zeros(requests, REQUEST),

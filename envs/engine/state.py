@@ -8,7 +8,7 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import by_reference, inline_kernel
-from ridezoo.city.tables import Tables
+from ridezoo.city.tables import IndexedTables
 
 EPS = 1e-6
 """Times closer than this many seconds are equal."""
@@ -172,7 +172,7 @@ class World(NamedTuple):
     """The present and the past of an episode. A request or a driver's offer is written here only once it is known."""
 
     rules: Rules
-    tables: Tables
+    tables: IndexedTables
     xy: Array
     clock: Array
     """One `CLOCK` record."""

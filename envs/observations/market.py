@@ -147,7 +147,7 @@ def _count_vehicles(world: World, market: Market, plan: Array) -> None:
                 last = plan[remaining_stops(world, vehicle, plan) - 1]
             node, free_s = last.node, last.depart_s
         market.end_node[vehicle] = node
-        market.end_weight[vehicle] = 1 / (1 + max(free_s - now_s, 0.0) / totals.trip_s)
+        market.end_weight[vehicle] = (free_s <= v.shift_end_s) / (1 + max(free_s - now_s, 0.0) / totals.trip_s)
         if v.ready_s < math.inf:
             totals.vehicles += 1
             market.sums[market.cell[node, 0], market.cell[node, 1], SUPPLY] += market.end_weight[vehicle]

@@ -42,14 +42,18 @@ class RichObservation:
 
     def __call__(self, vehicles: Array) -> Array:
         engine, rows = self._engine, np.zeros(len(vehicles), _ROW)
-        _fill(engine.world, engine.sight(), self._surroundings, vehicles, engine.scratch, rows)
+        fleet = engine.world.vehicles
+        size = max(int(np.isfinite(fleet["ready_s"]).sum()), 1) if len(engine.episode.shifts) else len(fleet)
+        _fill(engine.world, engine.sight(), self._surroundings, size, vehicles, engine.scratch, rows)
         return as_numbers(rows)
 
 
 @kernel
-def _fill(world: World, sight: Sight, around: Surroundings, vehicles: Array, plan: Array, rows: Array) -> None:
+def _fill(
+    world: World, sight: Sight, around: Surroundings, fleet: int, vehicles: Array, plan: Array, rows: Array
+) -> None:
     totals = count_surroundings(world, around, plan)
-    fleet, trip_s = len(world.vehicles), totals.trip_s
+    trip_s = totals.trip_s
     for i in range(len(vehicles)):
         vehicle, own = vehicles[i], rows[i].own
         finish_s, detour_s = _describe_vehicle(world, around, vehicle, trip_s, plan, own)

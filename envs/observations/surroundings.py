@@ -67,7 +67,10 @@ def count_surroundings(world: World, around: Surroundings, plan: Array) -> Total
     for vehicle in range(len(world.vehicles)):
         v = world.vehicles[vehicle]
         if v.stops or v.riders:
-            node = plan[remaining_stops(world, vehicle, plan) - 1].node
+            last = plan[remaining_stops(world, vehicle, plan) - 1]
+            if last.depart_s > v.shift_end_s:
+                continue
+            node = last.node
         elif v.ready_s == math.inf:
             continue
         else:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ridezoo.base import limits
 from ridezoo.base.arrays import Array, read_only
-from ridezoo.base.errors import InputError
+from ridezoo.base.errors import InputError, warn
 from ridezoo.base.progress import note
 from ridezoo.city.city import City, open_city
 from ridezoo.city.depots import Depots, place_depots
@@ -69,6 +69,8 @@ class Episodes:
 
     def __init__(self, scenario: Scenario, city: City | None = None) -> None:
         self.scenario = scenario
+        for sentence in scenario.idle_keys():
+            warn(sentence)
         self.city = timed_for(scenario, city or open_city(scenario))
         streets = self.city.streets
         self._inside, self._own_city = in_area(scenario, streets.lonlat), city

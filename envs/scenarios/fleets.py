@@ -33,6 +33,8 @@ def read_roster(path: Path, scenario: Scenario, streets: Streets) -> Roster:
     window = f"{scenario.start}-{scenario.end}"
     table = read_fleet_file(path, streets, scenario, scenario.seats, seconds_of(scenario.start), scenario.duration_s)
     listed = table[~table.index.duplicated()]
+    if not listed["count"].any():
+        raise InputError(f"{path} has no vehicles: every count is 0.")
     table = table[(table["start_s"] < scenario.duration_s) & (table["end_s"] > 0) & (table["count"] > 0)]
     if table.empty:
         raise InputError(f"No vehicle in {path} is on duty in {window}. Training takes train_start and train_end.")

@@ -192,6 +192,17 @@ class Scenario(CityKeys):
         """The length of the window in which requests arrive."""
         return (seconds_of(self.end) - seconds_of(self.start)) % DAY_S or DAY_S
 
+    def idle_keys(self) -> list[str]:
+        """Return a sentence for each key that was changed, and has no effect because its feature is off."""
+        needs = dict.fromkeys(
+            ("base_fare", "fare_per_km", "fare_per_minute", "pool_discount", "cost_per_hour"), "fares"
+        )
+        return [
+            f"{key}={getattr(self, key):g} has no effect without {switch}{'=true' * (switch == 'fares')}."
+            for key, switch in (needs | {"patience_spread": "patience_s"}).items()
+            if not getattr(self, switch) and getattr(self, key) != type(self).model_fields[key].default
+        ]
+
     def for_training(self) -> Self:
         """Return this scenario in its training hours. If a warm-up would fill those, it has none."""
         hours = {"start": self.train_start, "end": self.train_end, "dates": self.train_dates or self.dates}

@@ -103,8 +103,13 @@ class Fleet:
 
     @property
     def is_idle(self) -> Array:
-        """For each vehicle, whether it has neither a plan nor a rider. It may be relocating."""
+        """For each vehicle, whether it has neither a plan nor a rider. It may be relocating, or not `in_service`."""
         return (self.vehicles["stops"] == 0) & (self.vehicles["riders"] == 0)
+
+    @property
+    def in_service(self) -> Array:
+        """For each vehicle, whether it has joined, and has not yet left at the end of its shift or its own trip."""
+        return np.isfinite(self.vehicles["ready_s"])
 
     def outlook(self) -> tuple[Array, Array]:
         """Return the node and the time at which each vehicle is free: if it only relocates, at its next node."""

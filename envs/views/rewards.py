@@ -1,7 +1,7 @@
 """Rewards, worked out from what came of each agent's action."""
 
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -9,7 +9,7 @@ from pydantic import Field
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import kernel
 from ridezoo.base.settings import Settings
-from ridezoo.envs.engine.actions import Event
+from ridezoo.envs.engine.actions import OUTCOME, Event
 from ridezoo.envs.views.earnings import direct_profit, lost_riders, profit_of
 from ridezoo.envs.views.fleet import Fleet
 
@@ -52,13 +52,14 @@ class Rewards(Settings):
     """With `fares`: times the fares that an action adds, less the cost of its km, in mean fares. Not in the paper."""
 
     def __call__(self, outcomes: Array, fleet: Fleet) -> Array:
-        rewards = np.empty(len(outcomes))
+        outcomes = _as_outcomes(outcomes)
+        rewards = np.empty(outcomes.shape)
         earned = self.dropoff, self.shared_pickup, self.first_pickup, self.forced_park, self.needless_park, self.illegal
         taken = self.wait_penalty / 60, self.rival_penalty, self.detour_penalty, self.worst_dropoff
-        _reward_events(outcomes, np.array(earned + taken, float), rewards)
+        _reward_events(outcomes.ravel(), np.array(earned + taken, float), rewards.ravel())
         if self.profit_weight:
             rewards += self.profit_weight * profit_of(outcomes, fleet)
-        if fleet.scenario.patience_s is not None and fleet.scenario.planning == "ahead":
+        if isinstance(fleet, Fleet) and fleet.scenario.patience_s is not None and fleet.scenario.planning == "ahead":
             rewards -= self._forfeits(fleet) * (outcomes["event"] != Event.BUSY.value)
         return rewards
 
@@ -67,6 +68,17 @@ class Rewards(Settings):
         rides = fleet.requests[lost_riders(fleet)]
         profit = direct_profit(rides, fleet) if self.profit_weight else np.zeros(len(rides))
         return np.bincount(rides["vehicle"], self.first_pickup + self.dropoff + self.profit_weight * profit, len(fleet))
+
+
+def _as_outcomes(given: Any) -> Array:
+    """Users may pass columns of their own, and only those that the paper's terms read."""
+    if getattr(given, "dtype", None) == OUTCOME:
+        return given
+    names = given.dtype.names if isinstance(given, np.ndarray) else given
+    outcomes = np.zeros(np.shape(given["event"]), OUTCOME)
+    for name in set(OUTCOME.names or ()).intersection(names):
+        outcomes[name] = given[name]
+    return outcomes
 
 
 @kernel

@@ -56,7 +56,7 @@ def vectorised_kernel(function: F) -> F:
 
 
 def by_reference(kind: T) -> T:
-    """Make kernels pass a named tuple of many arrays as one pointer. They can then only read its fields by name."""
+    """Make our kernels pass a named tuple of many arrays as one pointer. They can then only read fields by name."""
     if hooks:
         hooks.pass_by_reference(kind)
     return kind

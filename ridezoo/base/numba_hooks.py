@@ -12,6 +12,7 @@ from numba.core import caching, codegen, compiler, cpu, event, sigutils, types
 
 from ridezoo.base.progress import note
 from ridezoo.base.references import register as pass_by_reference  # noqa: F401
+from ridezoo.base.references import take_by_reference
 
 
 def compile_cached(function: Callable[..., Any], folder: str, **options: Any) -> Any:
@@ -23,6 +24,7 @@ def compile_cached(function: Callable[..., Any], folder: str, **options: Any) ->
         compiled: Any = numba.njit(**options)(function)
         if not config.DISABLE_JIT:
             compiled._cache = _ForgivingCache(function)
+            take_by_reference(compiled)
             options |= {"no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
             callee: Any = numba.njit(**options)(function)
             compiled.get_call_template = functools.partial(_widened_call, callee.get_call_template)
@@ -128,7 +130,7 @@ _require(caching.FunctionCache, "load_overload", "save_overload", "flush")
 _require(sigutils, "normalize_signature")
 _require(types, "Integer", "unliteral")
 if not getattr(numba.config, "DISABLE_JIT", False):
-    _require(numba.njit(lambda: None), "_cache", "get_call_template", "get_overload")
+    _require(numba.njit(lambda: None), "_cache", "get_call_template", "get_overload", "_insert")
 
 clock = _CompileClock()
 event.register("numba:compiler_lock", clock)

@@ -2,14 +2,17 @@
 
 numba passes a tuple field by field, and an array as seven numbers, so a call that takes the world would have about a
 hundred arguments. That costs more than most kernels' work, and much of the time to compile them.
+
+Only the kernels of the package that defines a tuple take it so. To anyone else's code it stays a plain tuple, since a
+pointer that was kept in a generator or a container would outlive its call.
 """
 
 from typing import Any
 
-import numba
-from numba.core import cgutils, imputils, types
+from numba.core import cgutils, imputils, sigutils, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import NativeValue, box, infer_getattr, models, register_model, typeof_impl, unbox
+from numba.extending import NativeValue, box, infer_getattr, models, register_model, unbox
 
 
 class Reference(types.Type):
@@ -28,9 +31,41 @@ class Reference(types.Type):
         return "Reference", (self.fields,)
 
 
-def register(kind: Any) -> None:
-    """Make kernels take a class of named tuples by reference."""
-    typeof_impl.register(kind)(lambda value, _: Reference(types.NamedTuple([numba.typeof(v) for v in value], kind)))
+_KINDS: set[type] = set()
+
+
+def register(kind: type) -> None:
+    """Make its package's kernels take a class of named tuples by reference."""
+    _KINDS.add(kind)
+
+
+def take_by_reference(kernel: Any) -> None:
+    """Make a kernel answer calls from Python with a version that takes the registered tuples by reference."""
+    compile_for, package = kernel.compile, _package(kernel.py_func)
+
+    def referenced(kind: Any) -> Any:
+        tuples = getattr(kind, "instance_class", None) if isinstance(kind, types.BaseNamedTuple) else None
+        if tuples not in _KINDS or _package(tuples) != package:
+            return kind
+        return Reference(types.NamedTuple([referenced(field) for field in kind], tuples))
+
+    def compile_and_route(signature: Any) -> Any:
+        given = tuple(sigutils.normalize_signature(signature)[0])
+        if (taken := tuple(map(referenced, given))) == given:
+            return compile_for(signature)
+        entry_point = compile_for(taken)
+        with global_compiler_lock:
+            if given not in routed:
+                routed.add(given)
+                kernel._insert([kind._code for kind in given], entry_point, False)
+        return entry_point
+
+    routed: set[tuple[Any, ...]] = set()
+    kernel.compile = compile_and_route
+
+
+def _package(defined: Any) -> str:
+    return defined.__module__.partition(".")[0]
 
 
 @register_model(Reference)

@@ -52,6 +52,12 @@ def read_fleet_file(
     comes twice: for the shift that begins in the next 24 hours, and for the one before.
     """
     table = StrictTable(path, COLUMNS, [], kind="vehicles", limit=limits.VEHICLES)
+    if "label" in table:
+        totals = table.matches("label", r"(grand |sub-? ?)?totals?\b.*|sum:?|average|mean")
+        table.refuse(totals, "label", "seems to sum up other rows, and would add vehicles. Remove or rename the row")
+    for meaning in ("count", "cost_per_km"):
+        if meaning in table and re.fullmatch(r"number|costs?", name := table.name(meaning).strip().lower()):
+            table.note(f"The column {name!r} is read as {meaning}. Rename it, to say what it means.")
     fleet = pd.DataFrame({"count": _counts(table), "seats": _seats(table, seats)}, index=table.row_numbers)
     fleet = fleet.assign(origin=_origins(table, streets), **_rates(table))
     shifts = _shifts(table, keys, start_s, duration_s)
@@ -110,15 +116,15 @@ def _shifts(table: StrictTable, keys: CityKeys, start_s: float, duration_s: floa
     if counted:
         table.note("All its shifts would begin after the window, so their times count from midnight.")
 
-    def on_this_day(clock_s: Array) -> Array:
-        """A time that lies before the window on the clock is past, unless the window reaches it after midnight."""
+    def on_this_day(clock_s: Array, soon_s: float = 0) -> Array:
+        """A time that lies before the window on the clock is past, unless it comes again in the window or soon."""
         since_s = (clock_s - start_s) % DAY_S
-        return np.where(since_s < duration_s, since_s, clock_s - start_s)
+        return np.where(since_s < max(duration_s, soon_s), since_s, clock_s - start_s)
 
     length_s = (ends_s - begins_s) % DAY_S
     daily, next_s = length_s > 0, (begins_s - start_s) % DAY_S
     first_s = np.where(np.isnan(ends_s), np.nan_to_num(on_this_day(begins_s)), 0)
-    until_s = np.where(ends_s % DAY_S, on_this_day(ends_s), DAY_S - start_s)
+    until_s = np.where(ends_s % DAY_S, on_this_day(ends_s, DAY_S / 2), DAY_S - start_s)
     last_s = np.where(np.isnan(begins_s) & ~np.isnan(ends_s), until_s, np.inf)
     return [
         (np.where(daily, next_s - DAY_S, first_s), np.where(daily, next_s - DAY_S + length_s, last_s)),

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ridezoo.base.arrays import Array
 from ridezoo.city.streets import Streets
-from ridezoo.city.tables import Tables, period_tables, route_tables
+from ridezoo.city.tables import Tables, indexed_tables, period_tables
 
 
 class Network:
@@ -22,7 +22,7 @@ class Network:
     ) -> None:
         self.streets, self._edge_s = streets, edge_s
         self._weight = "time_s" if speed_kmh is None else "length_m"
-        self.tables = self._load_tables()
+        self._load_tables()
         self.seconds_per_cost = slowdown * (1.0 if speed_kmh is None else 3.6 / speed_kmh)
 
     def __len__(self) -> int:
@@ -30,16 +30,18 @@ class Network:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, in this process or another, maps the same tables from the cache."""
-        return vars(self) | {"tables": None}
+        return vars(self) | {"tables": None, "indexed_tables": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_edge_s": None} | state)
-        self.tables = self._load_tables()
+        self._load_tables()
 
-    def _load_tables(self) -> Tables:
+    def _load_tables(self) -> None:
         if self._edge_s is None or self._weight == "length_m":
-            return route_tables(self.streets, self._weight)
-        return period_tables(self.streets, np.asarray(self._edge_s, float).tobytes())
+            self.indexed_tables = indexed_tables(self.streets, self._weight)
+        else:
+            self.indexed_tables = period_tables(self.streets, np.asarray(self._edge_s, float).tobytes())
+        self.tables = Tables(*self.indexed_tables[:3])
 
     def slowed(self, factor: float) -> Self:
         """Return these streets with every travel time multiplied."""

@@ -23,34 +23,46 @@ PERIODS_IN_MEMORY = 5
 
 
 class Tables(NamedTuple):
-    """The first three are indexed `[from, to]` and stored by columns, so that all ways to one node lie together."""
+    """All are indexed `[from, to]` and stored by columns, so that all ways to one node lie together."""
 
     cost: Array
     length_m: Array
     next_node: Array
-    cells: Cells = None  # type: ignore[assignment]
-    """Perception and the search for a vehicle need these."""
+
+
+class IndexedTables(NamedTuple):
+    """`Tables` with the bounds that perception and the search for a vehicle need."""
+
+    cost: Array
+    length_m: Array
+    next_node: Array
+    cells: Cells
+
+
+def route_tables(streets: Streets, weight: str) -> Tables:
+    """Return the tables of the routes that minimise `weight`, which is `"time_s"` or `"length_m"`."""
+    return Tables(*indexed_tables(streets, weight)[:3])
 
 
 @functools.lru_cache(maxsize=4)
-def route_tables(streets: Streets, weight: str) -> Tables:
-    """Return the tables of the routes that minimise `weight`, which is `"time_s"` or `"length_m"`."""
+def indexed_tables(streets: Streets, weight: str) -> IndexedTables:
+    """Return `route_tables` with their bounds."""
     return _cached_tables(streets, weight)
 
 
 @functools.lru_cache(maxsize=PERIODS_IN_MEMORY)
-def period_tables(streets: Streets, edge_s: bytes) -> Tables:
+def period_tables(streets: Streets, edge_s: bytes) -> IndexedTables:
     """Return the tables of the fastest routes at other edge times, which are given as the bytes of float64s."""
     edges = streets.edges.copy()
     edges["time_s"] = np.frombuffer(edge_s)
     return _cached_tables(dataclasses.replace(streets, edges=edges), "time_s")
 
 
-def _cached_tables(streets: Streets, weight: str) -> Tables:
+def _cached_tables(streets: Streets, weight: str) -> IndexedTables:
     key, solve = (streets.edges.tobytes(), weight), functools.partial(_solve, streets, weight)
-    cost, length_m, next_node = (table.T for table in cached_files("route tables", key, Tables._fields[:3], solve))
+    cost, length_m, next_node = (table.T for table in cached_files("route tables", key, Tables._fields, solve))
     cells = cached("cells", key, Cells._fields, functools.partial(index_cells, streets.xy, cost))
-    return Tables(cost, length_m, next_node, Cells(*cells))
+    return IndexedTables(cost, length_m, next_node, Cells(*cells))
 
 
 def _solve(streets: Streets, weight: str, paths: list[Path]) -> None:

@@ -49,10 +49,16 @@ def why_few_served(summary: pd.DataFrame, keys: list[str]) -> list[str]:
             continue
         causes = runs[CAUSE].dropna() if CAUSE in runs else []
         cause = next((cause for cause in causes if status in cause), _IN_GENERAL[status])
+        first = runs.iloc[0]
         share = "all" if mean[status] == mean["requests"] else f"{mean[status]:,.0f} of"
-        name = " ".join(f"{key[4:]}={runs[key].iloc[0]}" if key in keys[:-2] else runs[key].iloc[0] for key in shown)
+        name = " ".join(f"{key[4:]}={as_text(first[key])}" if key in keys[:-2] else first[key] for key in shown)
         rows_of.setdefault(f"{share} {mean['requests']:,.0f} requests {cause}", []).append(name)
     return [f"With {', '.join(names)}, {sentence}" for sentence, names in rows_of.items()]
+
+
+def as_text(value: object) -> str:
+    """Return a varied key's value as it is written in `--vary`."""
+    return "none" if pd.isna(value) else str(value)
 
 
 def _main_status(counts: pd.Series, requests: float) -> str | None:

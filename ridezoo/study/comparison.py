@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ridezoo.study.causes import why_few_served
+from ridezoo.study.causes import as_text, why_few_served
 from ridezoo.study.runs import VARIED
 
 
@@ -119,7 +119,7 @@ def estimates(
     With the policy and rebalancer of a `baseline`, they are of the difference from it on the same episodes.
     """
     keys, rows = contest_keys(summary), []
-    groups = {tuple(map(str, names)): runs for names, runs in summary.groupby(keys, sort=False, dropna=False)}
+    groups = {tuple(map(as_text, names)): runs for names, runs in summary.groupby(keys, sort=False, dropna=False)}
     for names, runs in groups.items():
         if baseline is None:
             rows.append([*names, *(Estimate.of(runs[metric.column]) for metric in metrics)])

@@ -197,7 +197,9 @@ def _plan(
         load_scenario(scenario, **kept | dict(zip(vary, values, strict=True)))
         for values in itertools.product(*vary.values())
     ]
-    variants = [Episodes(variant).scenario for variant in variants]
+    asked, variants = variants, [Episodes(variant).scenario for variant in variants]
+    if "seats" in vary and any(new.fleet and new.seats != old.seats for old, new in zip(asked, variants, strict=True)):
+        raise InputError("seats cannot be varied, since the fleet file gives them. Vary fleet, with a file for each.")
     return [
         Job(variant, policy, rebalancer, seed, {key: getattr(variant, key) for key in vary})
         for variant, policy, rebalancer, seed in itertools.product(

@@ -105,9 +105,11 @@ class Worker:
         except OSError:
             raise self._death() from None
 
-    def _death(self) -> WorkerError:
+    def _death(self) -> BaseException:
         self._process.join(5)
         code = self._process.exitcode or 0
+        if code == -signal.SIGINT:  # it had not yet begun to ignore Ctrl-C
+            return KeyboardInterrupt()
         name = next((known.name for known in signal.Signals if known == -code), None)
         cause = f"was killed by {name}" if name else f"ended with the exit code {code}"
         return WorkerError(f"A worker process {cause}{', perhaps for lack of memory' * (name == 'SIGKILL')}.")

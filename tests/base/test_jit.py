@@ -1,11 +1,13 @@
 import sys
 from typing import NamedTuple
 
+import numba
 import numpy as np
 import pytest
 
 from ridezoo.base.jit import allocating_kernel, by_reference
-from tests.cities import run_python
+from ridezoo.envs.engine.state import drive_s
+from tests.cities import run_python, start
 
 PROGRAM = """
 import typing, numba.core.caching, numba.core.cpu, numba.core.event, numba.core.imputils, numba.core.sigutils, numpy
@@ -67,4 +69,16 @@ def test_a_tuple_passed_by_reference_neither_leaks_nor_loses_its_arrays():
     holders = sys.getrefcount(items)
     for _ in range(5):
         assert [np.ravel(part).tolist() for part in unpack(Box(items))] == [[0, 1, 2], [0, 1, 2], [1, 2, 3]]
-    assert sys.getrefcount(items) == holders
+    assert sys.getrefcount(items) == holders and str(unpack.signatures) == "[(&Box,)]"
+
+
+def test_to_a_users_own_kernel_the_world_is_a_plain_tuple():
+    @numba.njit
+    def times_s(world):
+        for vehicle in world[5]:
+            yield drive_s(world, vehicle.node, 0)
+
+    simulation = start([(0, 1, 2, 1)], [3, 7])
+    assert list(times_s(simulation.fleet.world)) == [30, 70] and drive_s(simulation.fleet.world, 3, 0) == 30
+    _, length_m, _ = simulation.fleet.network.tables
+    assert length_m[3, 0] == 300

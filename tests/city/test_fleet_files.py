@@ -56,6 +56,11 @@ def test_kinds_become_vehicles_and_empty_cells_take_the_scenarios_values(read):
         ("01:00,", {"end": "02:00"}, [(7 * H, NEVER)]),
         (",01:00", {"end": "02:00"}, [(0, 7 * H)]),
         ("7 pm,8:30 PM", {}, [(H, 2.5 * H)]),
+        (",02:00", {}, [(0, 8 * H)]),
+        ("19:00,26:00", {}, [(H, 8 * H)]),
+        ("9,7pm", {}, [(0, H)]),
+        ("19,6", {}, [(H, 12 * H)]),
+        ("09:00,05:00", {}, [(0, 11 * H)]),
         ("19,22", {}, [(H, 4 * H)]),
         ("0630,1930", {}, [(0, 1.5 * H)]),
         ("0.8125,0.875", {}, [(1.5 * H, 3 * H)]),
@@ -106,6 +111,12 @@ def test_training_has_the_vehicles_of_its_own_hours_and_scales_each_kind(read):
         ("shift_start_s,shift_end_s\n600,60\n", "row 2: shift_end_s '60' is before"),
         ("count,shift\n1,early\n", "row 2: shift 'early' is not a span"),
         ("count,shift\n1,06:00-18:00\n", "No vehicle in .* is on duty in 18:00-21:00"),
+        ("count,shift\n1,6:30-8:30 pm\n", "row 2: shift '6:30-8:30 pm' could be am or pm"),
+        ("count,shift\n1,9-5\n", "row 2: shift '9-5' could be am or pm"),
+        ("shift_start,shift_end\n9 am,5:00\n", "row 2: shift_end '5:00' could be am or pm"),
+        ("shift,shift_start\nlate,19:00\n18:00-19:00,\n", "row 3: shift '18:00-19:00' would be ignored"),
+        ("kind,count\nvan,2\nTotal,2\n", "row 3: kind 'Total' seems to sum up other rows"),
+        ("count\n0\n", "every count is 0"),
         ("colour,weight\nred,1\n", "needs at least one of count, seats"),
     ],
 )
@@ -117,6 +128,13 @@ def test_a_mistake_is_named_with_its_row_and_column(read, text, message):
 def test_a_column_that_is_not_read_is_named(read):
     with pytest.warns(UserWarning, match="not read: 'shfit_end'"):
         read("name,count,shfit_end\na,1,19:00\n")
+
+
+def test_a_vague_column_and_a_key_without_effect_are_named(read):
+    with pytest.warns(UserWarning, match="'number' is read as count"):
+        read("number\n101\n")
+    with pytest.warns(UserWarning, match="pool_discount=0.5 has no effect without fares=true"):
+        read("count\n1\n", pool_discount=0.5)
 
 
 def test_a_cost_per_hour_is_not_taken_for_one_per_km(read):

@@ -95,3 +95,8 @@ def test_copies_play_different_episodes_unless_they_were_seeded(clone, seed):
     first, second = clone(env), clone(env)
     first.reset(), second.reset()
     assert (first.state() == second.state()).all() == (seed is not None)
+
+
+def test_rewards_take_outcomes_as_columns_and_without_a_fleet():
+    columns = {"event": [1, 3], "ride_s": [30, 0], "max_ride_s": [20, 0], "direct_s": [10, 0]}
+    assert ridezoo.Rewards()(columns, None).tolist() == [0.5, 0.5]

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ridezoo import InputError, PlanError, Stop, measure
+from ridezoo.envs.observations import observation_class
 from ridezoo.study.metrics import accounts, legs, rides
 from tests.cities import city_seeds, driver, line, random_episode, random_graph, rules, seeds
 from tests.envs.test_edge_periods import slowed
@@ -129,3 +130,22 @@ def test_the_fares_of_the_outcomes_add_up_to_the_revenue(city, seed, keys, plann
         simulation.step(simulation.ask("random"))
         fares += simulation.engine.outcomes["fare"].sum()
     assert fares == pytest.approx(measure(simulation.logs())["revenue"])
+
+
+@pytest.mark.parametrize("planning", ["ahead", "next-stop"])
+def test_an_agent_observes_nothing_of_vehicles_that_will_not_be_on_duty(planning):
+    """Vehicle 0 delivers its last rider near vehicle 1, and vehicle 2 has not begun."""
+
+    def observed(first_ends_s, *later):
+        shifts = [(0, first_ends_s), (0, None), *later]
+        simulation = market([(0, 1, 25, 1)], [0, 25, 25][: len(shifts)], shifts=shifts, planning=planning)
+        simulation.step([2, 0, 0][: len(shifts)])
+        for _ in range(4):
+            simulation.step(simulation.fleet.default_actions())
+        assert simulation.fleet.in_service.tolist() == [True, True, False][: len(shifts)]
+        names = observation_class("rich", planning).features
+        return dict(zip(names, simulation.fleet.observe("rich")[1].tolist(), strict=True))
+
+    supply = "plan_here_supply" if planning == "ahead" else "supply_here"
+    assert observed(20)[supply] < observed(None)[supply]
+    assert observed(20, (250, None)) == observed(20)

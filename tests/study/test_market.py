@@ -8,6 +8,7 @@ import pytest
 
 from ridezoo import InputError, evaluate, train
 from ridezoo.agents.ppo.config import TrainingConfig, load_config
+from ridezoo.study.comparison import compare
 from ridezoo.study.replay.timeline import Timeline
 from ridezoo.study.results import Results, read_run
 from ridezoo.study.training.recipe import make_recipe
@@ -86,3 +87,14 @@ def test_the_objective_brings_its_rewards_and_fares_and_scales_a_fleet_file(tmp_
     assert recipe.unused_settings() == []
     with pytest.raises(InputError, match="counts profit"):
         make_recipe("demo-rush", "profit", {"fares": False}, 0, [])
+
+
+def test_a_sweep_cannot_vary_the_seats_that_a_fleet_file_gives(tmp_path):
+    (tmp_path / "vans.csv").write_text("count,seats\n3,6\n")
+    with pytest.raises(InputError, match="seats cannot be varied"):
+        evaluate(fleet=tmp_path / "vans.csv", vary={"seats": [2, 8]}, seeds=1)
+
+
+def test_a_sweep_calls_a_key_that_is_off_none():
+    summary = evaluate(policies="greedy", vary={"patience_s": [None, 200]}, seeds=1, **SMALL)
+    assert compare(summary)["patience_s"].tolist() == ["none", "200.0"]

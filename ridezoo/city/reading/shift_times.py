@@ -15,6 +15,10 @@ from ridezoo.city.reading.units import SECONDS_IN, time_unit
 
 ENDS = ("shift_start", "shift_end")
 _RANGE = r"(?i)^\s*(.+?)\s*(?:[-\u2013\u2014]|\bto\b)\s*(.+?)\s*$"
+_TWELVE_HOURS = r"\s*(1[0-2]|[1-9])(:\d\d|\.0)?\s*$"
+_AM_OR_PM = r"(?i).*\d\s*[ap]\.?m?\.?\s*$"
+_PAST_MIDNIGHT = r"^\s*(2[5-9]|[34]\d|24(?!:00))(?=:\d\d)"
+NOON_S = DAY_S / 2
 
 
 class ShiftTimes(NamedTuple):
@@ -32,6 +36,24 @@ def split_range(table: Table, rows: pd.DataFrame, meaning: str) -> list[pd.Serie
     fault = (ends[0].isna() & rows[meaning].notna()).to_numpy()
     table.refuse(rows, fault, meaning, "is not a span of time such as 06:00-14:00")
     return [ends[0], ends[1]]
+
+
+def is_range(cells: pd.Series) -> Array:
+    """Tell which cells look like `06:00-14:00`, and not like a shift's name."""
+    return _match(cells, r"(?i)\s*\d.*([-\u2013\u2014]|\bto\b)\s*\d")
+
+
+def might_mean_pm(starts: pd.Series, ends: pd.Series, start_s: Array, end_s: Array) -> tuple[Array, Array]:
+    """Tell which starts and which ends lack am or pm, where pm would make the shift shorter: `7-8pm`, or `9-5`."""
+    long = (end_s - start_s) % DAY_S > NOON_S
+    of_twelve_hours = _match(starts, _AM_OR_PM) | (start_s < NOON_S + 3600)
+    return long & _match(starts, _TWELVE_HOURS) & _match(ends, _AM_OR_PM), (
+        long & _match(ends, _TWELVE_HOURS) & of_twelve_hours
+    )
+
+
+def _match(cells: pd.Series, pattern: str) -> Array:
+    return cells.astype("string").str.match(pattern).fillna(False).to_numpy(bool)
 
 
 def read_shift_times(table: Table, rows: pd.DataFrame, meaning: str, cells: pd.Series, keys: CityKeys) -> ShiftTimes:
@@ -60,6 +82,8 @@ def read_shift_times(table: Table, rows: pd.DataFrame, meaning: str, cells: pd.S
 def _of_text(table: Table, meaning: str, cells: pd.Series, keys: CityKeys) -> Array:
     """Dates play no part, so either order of day and month will do."""
     time_s = np.full(len(cells), np.nan)
+    if cells.dtype.kind not in "mM" and _match(cells, _PAST_MIDNIGHT).any():  # a night roster's 26:00
+        cells = cells.astype("string").str.replace(_PAST_MIDNIGHT, lambda hour: f"{int(hour[0]) % 24:02}", regex=True)
     for day_first in (False, True):
         if (unread := np.isnan(time_s)).any():
             reader = TimeReader(table, CityKeys(day_first=day_first, timezone=keys.timezone))

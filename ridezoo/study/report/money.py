@@ -19,7 +19,9 @@ def revenue_and_costs(summary: pd.DataFrame, names: list[str]) -> Figure:
 def earnings(profiles: list[Profile]) -> Figure:
     """Plot the drivers' earnings in rising order, and their Lorenz curve."""
     ranked = "Drivers, lowest earnings first (%)"
-    figure, (amounts, shares) = lines(profiles, [(ranked, "Earnings"), (ranked, "Their share of all earnings (%)")])
+    figure, (amounts, shares) = lines(
+        profiles, [(ranked, "Fares for a paid hour, or a carpool trip"), (ranked, "Their share of all earnings (%)")]
+    )
     for profile in profiles:
         earned = np.sort(profile.earnings)
         total = np.r_[0, earned.cumsum()]

@@ -84,4 +84,5 @@ class Journal:
 
 
 def _table(history: list[dict[str, float]]) -> pd.DataFrame:
-    return pd.DataFrame(history).astype({"update": int, "decisions": int, "episodes": int})
+    table = pd.DataFrame(history).astype({"update": int, "decisions": int, "episodes": int})
+    return table.astype({"workers": "Int64"}) if "workers" in table else table
