@@ -31,8 +31,10 @@ class DecisionBuffer(MaskableRolloutBuffer):
 
     def get(self, batch_size: int | None = None) -> Generator[MaskableRolloutBufferSamples, None, None]:  # type: ignore[override]
         rows = len(self.actions)
+        columns = self.observations, self.actions, self.values, self.log_probs, self.advantages, self.returns
         for batch in np.array_split(self.rng.permutation(rows), max(rows // (batch_size or rows), 1)):
-            yield self._get_samples(batch)
+            taken = (column.take(batch, axis=0) for column in (*columns, self.action_masks))
+            yield MaskableRolloutBufferSamples(*(self.to_torch(part, copy=False) for part in taken))
 
 
 class Learner(MaskablePPO):

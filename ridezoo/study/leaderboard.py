@@ -17,7 +17,7 @@ TUNED = {
     "assignment tuned": "assignment,wait_weight=0.25,ride_weight=1",
     "shareability tuned": "shareability,wait_weight=0,distance_weight=0",
     "alonso-mora tuned": "alonso-mora,drive_weight=0.5,wait_weight=0.5,unserved_cost=1300",
-    "alonso-mora picky": "alonso-mora,drive_weight=0.5,wait_weight=0.5,unserved_cost=1000",
+    "alonso-mora picky": "alonso-mora,batch_s=30,drive_weight=1,wait_weight=0.25,unserved_cost=1500",
     "ppo picky": "ppo,distance_weight=0",
 }
 """Settings that were chosen on the benchmark's morning. The picky ones count requests alone."""
