@@ -13,7 +13,7 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.costs import Weights
 from ridezoo.envs.engine.insertion import BASE, ROUNDING, WORK_ROWS, cheapest_place, insert
-from ridezoo.envs.engine.nearby import floor_s
+from ridezoo.envs.engine.nearby import floor_s, unit_s
 from ridezoo.envs.engine.openings import OPENING, UNBOUNDED, estimate, least_ride_cost, list_openings, rounding_cost
 from ridezoo.envs.engine.state import STOP, World, drive_s, record
 
@@ -22,9 +22,10 @@ GAP = record(
     leg_s="f4",  # infinite where a detour has no bound
     longest_s="f4",  # the most that the leg may take with a pick-up on the way
     vehicle="i4",
-    node="u2",
-    onward="u2",
-    last="?",  # it follows the last stop, so `onward` is the new rider's destination
+    cell="u2",
+    start="u2",  # this and `end` are ranks of nodes
+    end="u2",
+    last="?",  # it follows the last stop, so `end` is the new rider's destination
 )
 _PLAN = record(first="i4", count="i4", searched_for="i4")
 
@@ -73,18 +74,18 @@ def insert_cheapest(world: World, requests: Array, weights: Weights, gaps: Gaps)
 @kernel
 def _sort_gaps(world: World, weights: Weights, latest_s: float, gaps: Gaps) -> int:
     """List the whole fleet's gaps, and return how many openings that takes."""
-    cell, first, cells, used, count = world.tables.cells.cell, gaps.first, world.tables.cells.floor.shape[1], 0, 0
+    first, cells, used, count = gaps.first, world.tables.cells.floor.shape[1], 0, 0
     for vehicle in range(len(world.vehicles)):
         count += _list_gaps(world, vehicle, weights, latest_s, gaps, used, gaps.unsorted[count:])
         used += world.vehicles[vehicle].stops + 1
     for i in range(len(first)):
         first[i] = 0
     for row in range(count):
-        first[cell[gaps.unsorted[row].node] + 2] += 1
+        first[gaps.unsorted[row].cell + 2] += 1
     for i in range(cells):
         first[i + 2] += first[i + 1]
     for row in range(count):
-        slot = cell[gaps.unsorted[row].node] + 1
+        slot = gaps.unsorted[row].cell + 1
         gaps.rows[first[slot]] = gaps.unsorted[row]
         first[slot] += 1
     return used
@@ -96,11 +97,12 @@ def _list_gaps(world: World, vehicle: int, weights: Weights, latest_s: float, ga
     plan, openings, rules, count = gaps.plans[vehicle], gaps.openings[used:], world.rules, 0
     plan.first, plan.searched_for = used, -1
     plan.count = list_openings(world, vehicle, gaps.work[BASE], openings)
-    unbounded = plan.count == UNBOUNDED or weights.distance != 0
+    cells, unbounded = world.tables.cells, plan.count == UNBOUNDED or weights.distance != 0
     for i in range(abs(plan.count)):
         opening, row = openings[i], out[count]
-        row.vehicle, row.node, row.leave_s, row.last = vehicle, opening.node, opening.leave_s, i == abs(plan.count) - 1
-        row.onward, row.leg_s = opening.onward, math.inf if unbounded else opening.leg_s
+        row.vehicle, row.leave_s, row.last = vehicle, opening.leave_s, i == abs(plan.count) - 1
+        row.cell, row.start, row.end = cells.cell[opening.node], cells.rank[opening.node], cells.rank[opening.onward]
+        row.leg_s = math.inf if unbounded else opening.leg_s
         row.longest_s = math.inf if row.last else opening.leg_s + opening.slack_s - rules.boarding_s + 2 * ROUNDING
         count += (opening.leave_s <= latest_s) & (unbounded | (opening.seats > 0))
     return count
@@ -133,12 +135,12 @@ def _sift(world: World, r: Any, weights: Weights, least: float, rows: Array, sif
     """List the vehicles of the gaps that might take a pick-up for `least` or less. The loop has no branch."""
     cells, ready_s, latest_s, count = world.tables.cells, r.ready_s, r.deadline_s + ROUNDING, 0
     inward, outward = cells.inward[cells.block[r.origin]], cells.outward[cells.block[r.origin]]
-    unit_s, direct_s = cells.unit[0] * world.clock[0].pace, drive_s(world, r.origin, r.destination)
+    seconds, direct_s = unit_s(world), drive_s(world, r.origin, r.destination)
     least -= least_ride_cost(world, r, weights) - world.plans.shape[1] * rounding_cost(weights)
     for i in range(len(rows)):
         row = rows[i]
-        approach_s = inward[row.node] * unit_s
-        via_s = approach_s + (direct_s if row.last else outward[row.onward] * unit_s)
+        approach_s = inward[row.start] * seconds
+        via_s = approach_s + (direct_s if row.last else outward[row.end] * seconds)
         arrive_s = row.leave_s + approach_s
         dearer = weights.wait * (arrive_s - ready_s) + weights.drive * (via_s - row.leg_s) > least
         sifted[np.uint32(count)] = row.vehicle

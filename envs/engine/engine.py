@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ridezoo.base.arrays import Array, read_only
-from ridezoo.base.jit import cpu_time
+from ridezoo.base.jit import cpu_time, pinned
 from ridezoo.base.limits import SPARE_STOPS
 from ridezoo.city.network import Network
 from ridezoo.city.timetable import Timetable
@@ -64,18 +64,29 @@ class Engine:
         self._incidents = episode.incidents
         self._ties = Stream.TIES.generator(seed)
         self._sight, self._sight_stamp = Sight.blank(size, len(episode.requests)), -1
+        self._pinned_sight, self._pinned_script = pinned(self._sight), pinned(self._script)
         self._idle = np.zeros(size, np.int64)
         self._quotes, self._quotes_stamp = np.zeros((size, SLOTS), quotes.QUOTE), -1
         self._ahead, self._idle_events = scenario.planning == "ahead", (Event.BUSY.value, Event.BUSY.value)
         self._set_speed()
-        self._move(self._script)
+        self._move(self._pinned_script)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"world": self.world._replace(tables=None, xy=None)}  # type: ignore[arg-type]
+        bare = self.world._replace(tables=None, xy=None)  # type: ignore[arg-type]
+        return vars(self) | {"_world": bare, "pinned_world": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        network = state["network"]
-        vars(self).update(state, world=state["world"]._replace(tables=network.indexed_tables, xy=read_only(network.xy)))
+        vars(self).update(state)
+        self.world = self.world._replace(tables=self.network.indexed_tables, xy=read_only(self.network.xy))
+
+    @property
+    def world(self) -> World:
+        """The state. `pinned_world` stands in for it in calls of kernels."""
+        return self._world
+
+    @world.setter
+    def world(self, world: World) -> None:
+        self._world, self.pinned_world = world, pinned(world)
 
     @property
     def now_s(self) -> float:
@@ -85,7 +96,7 @@ class Engine:
     @property
     def done(self) -> bool:
         """Whether every request is delivered or gone."""
-        return bool(self.world.clock["finished"][0] == len(self.world.requests))
+        return bool(self._world.clock["finished"][0] == len(self._world.requests))
 
     @property
     def requests(self) -> Array:
@@ -102,56 +113,68 @@ class Engine:
         stamp = self.world.clock["changes"][0]
         if stamp != self._sight_stamp:
             if self._ahead:
-                quotes.perceive_ahead(self.world, self._sight, self._quotes, self.work, self._openings)
+                quotes.perceive_ahead(self.pinned_world, self._pinned_sight, self._quotes, self.work, self._openings)
             else:
-                perception.perceive(self.world, self._sight, self.scratch)
+                perception.perceive(self.pinned_world, self._pinned_sight, self.scratch)
             self._sight_stamp = stamp
         return self._sight
 
+    def pinned_sight(self) -> Sight:
+        """Return the stand-in for `sight()` in calls of kernels."""
+        self.sight()
+        return self._pinned_sight
+
     def quotes(self) -> Array:
         """Return a `QUOTE` record for each vehicle and slot."""
-        sight = self.sight()
+        sight = self.pinned_sight()
         if self._quotes_stamp != self._sight_stamp:
             if not self._ahead:
-                quotes.quote_next_stops(self.world, sight, self._quotes, self.work)
+                quotes.quote_next_stops(self.pinned_world, sight, self._quotes, self.work)
             if self._tariff:
-                fares.price_quotes(self.world, sight, self._quotes, self._ahead, self.work)
+                fares.price_quotes(self.pinned_world, sight, self._quotes, self._ahead, self.work)
             self._quotes_stamp = self._sight_stamp
         return self._quotes
 
     def outlook(self) -> tuple[Array, Array]:
         """Return the node and the time at which each vehicle will have nothing left to do."""
         free_node, free_s = np.empty(len(self.outcomes), np.int64), np.empty(len(self.outcomes))
-        outlook.outlook(self.world, free_node, free_s, self.scratch)
+        outlook.outlook(self.pinned_world, free_node, free_s, self.scratch)
         return free_node, free_s
 
     def act(self, chosen: Array | None, priorities: Array | None = None) -> None:
         """Apply the agents' actions. `None` means that a dispatcher is in charge."""
         if chosen is None:
-            actions.abstain(self.world, self.outcomes, self.scratch)
+            actions.abstain(self.pinned_world, self.outcomes, self.scratch)
             self._idle_events = Event.BUSY.value, Event.BUSY.value
         elif self._ahead:
             priorities = np.full(len(chosen), np.nan) if priorities is None else priorities
             bids = auction.Auction(chosen, priorities, self._ties.random(len(chosen)), self.quotes())
-            auction.act_ahead(self.world, self.sight(), bids, self.outcomes, self.work)
+            auction.act_ahead(self.pinned_world, self.pinned_sight(), bids, self.outcomes, self.work)
             self._idle_events = Event.FORCED_PARK.value, Event.NEEDLESS_PARK.value
         else:
-            actions.act(self.world, self.sight(), chosen, self._ties.random(len(chosen)), self.outcomes, self.scratch)
+            actions.act(
+                self.pinned_world,
+                self.pinned_sight(),
+                chosen,
+                self._ties.random(len(chosen)),
+                self.outcomes,
+                self.scratch,
+            )
             self._idle_events = Event.FORCED_PARK.value, Event.FORCED_PARK.value
         if len(self._script.gives_up_s):
-            patience.decline_late_pickups(self.world, self._script.gives_up_s, self.scratch)
-            patience.void_declined_bids(self.world, self.outcomes, self.scratch)
+            patience.decline_late_pickups(self.pinned_world, self._script.gives_up_s, self.scratch)
+            patience.void_declined_bids(self.pinned_world, self.outcomes, self.scratch)
         if self._tariff:
-            fares.price_outcomes(self.world, self.outcomes)
+            fares.price_outcomes(self.pinned_world, self.outcomes)
 
     def idle(self) -> Array:
         """Return the vehicles that the last `act` left to the rebalancer."""
         event, other_event = self._idle_events
-        return self._idle[: actions.list_idle(self.world, self.outcomes, event, self._idle, other_event)].copy()
+        return self._idle[: actions.list_idle(self.pinned_world, self.outcomes, event, self._idle, other_event)].copy()
 
     def relocate(self, vehicles: Array, targets: Array) -> None:
         """Send empty vehicles without a plan towards nodes."""
-        orders.relocate(self.world, np.array(vehicles, np.int64), np.array(targets, np.int64))
+        orders.relocate(self.pinned_world, np.array(vehicles, np.int64), np.array(targets, np.int64))
 
     def advance(self) -> None:
         """Let one step of time pass."""
@@ -160,22 +183,22 @@ class Engine:
             self.traffic.drive(self.now_s)
         self.steps += 1
         new_period = self._timetable is not None and self._change_period(self._timetable)
-        self._move(self._script)
+        self._move(self._pinned_script)
         self._set_speed()
         if self._strike() or self.traffic or new_period:
-            upsets.release_lost_bookings(self.world)
+            upsets.release_lost_bookings(self.pinned_world)
         if self.done:
-            motion.halt(self.world)
+            motion.halt(self.pinned_world)
 
     def _move(self, script: Script) -> None:
         """Run the episode up to the present."""
-        world = self.world
-        known, oldest = world.clock[["known", "oldest"]].item() if self._tariff or len(script.gives_up_s) else (0, 0)
+        world, gives_up_s = self.pinned_world, self._script.gives_up_s
+        known, oldest = self.world.clock[["known", "oldest"]].item() if self._tariff or len(gives_up_s) else (0, 0)
         motion.advance(world, script, float(self.now_s))
         if self._tariff:
             fares.price_requests(world, self._tariff, known)
-        if len(script.gives_up_s):
-            patience.cancel_overdue(world, script.gives_up_s, oldest)
+        if len(gives_up_s):
+            patience.cancel_overdue(world, gives_up_s, oldest)
         if len(self.episode.shifts):
             shifts.keep_shifts(world, self.episode.shifts)
 
@@ -194,10 +217,10 @@ class Engine:
 
     def _set_speed(self) -> None:
         if self.traffic:
-            self.traffic.set_speed(upsets.count_moving(self.world))
+            self.traffic.set_speed(upsets.count_moving(self.pinned_world))
             self.network = self._free_network.slowed(1 / self.traffic.predicted_speed)
             real_pace = self._free_network.seconds_per_cost / self.traffic.speed
-            upsets.change_pace(self.world, real_pace, self.network.seconds_per_cost)
+            upsets.change_pace(self.pinned_world, real_pace, self.network.seconds_per_cost)
 
     def _strike(self) -> bool:
         """Apply the delays and breakdowns that are due, and tell whether there were any."""
@@ -208,9 +231,9 @@ class Engine:
         )
         for _, vehicle, breakdown in due.tolist():
             if breakdown:
-                upsets.break_down(self.world, vehicle, self.scenario.repair_s)
+                upsets.break_down(self.pinned_world, vehicle, self.scenario.repair_s)
             else:
-                upsets.delay(self.world, vehicle, self.scenario.delay_s)
+                upsets.delay(self.pinned_world, vehicle, self.scenario.delay_s)
         return True
 
     def _reserve_log(self) -> None:

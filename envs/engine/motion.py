@@ -7,8 +7,12 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
+from ridezoo.base.prefetch import prefetch
 from ridezoo.envs.engine.riders import alight, board, expire_requests, release, reveal_requests
 from ridezoo.envs.engine.state import EPS, Kind, Status, World, drive_s, log_stop
+
+AHEAD = 8
+"""The routes of a vehicle are asked from memory while so many before it are still to be moved."""
 
 
 @by_reference
@@ -31,9 +35,11 @@ def advance(world: World, script: Script, until_s: float) -> None:
     give_up = False
     while True:
         blocked, logged = False, world.clock[0].logged
-        for vehicle in range(len(world.vehicles)):
-            v = world.vehicles[vehicle]
-            if v.stops > 0 or v.target >= 0 or v.home >= 0:
+        for vehicle in range(-2 * AHEAD, len(world.vehicles)):
+            _prefetch_way(world, vehicle + 2 * AHEAD, False)
+            _prefetch_way(world, vehicle + AHEAD, True)
+            v = world.vehicles[max(vehicle, 0)]
+            if vehicle >= 0 and (v.stops > 0 or v.target >= 0 or v.home >= 0):
                 blocked |= _run(world, script, vehicle, until_s, give_up)
         if not blocked:
             break
@@ -51,6 +57,19 @@ def halt(world: World) -> None:
     for vehicle in range(len(world.vehicles)):
         if world.vehicles[vehicle].underway:
             log_stop(world, vehicle, Kind.WAYPOINT, -1, world.vehicles[vehicle].ready_s)
+
+
+@inline_kernel
+def _prefetch_way(world: World, vehicle: int, onward: bool) -> None:
+    """Ask for the entries that driving needs, at a vehicle's node or at the next. Moving mostly waits for memory."""
+    vehicle = min(max(vehicle, 0), len(world.vehicles) - 1)
+    v, tables = world.vehicles[vehicle], world.tables
+    if v.stops > 0 or v.target >= 0:
+        goal = world.plans[vehicle, 0].node if v.stops else v.target
+        node = np.int32(tables.next_node[v.node, goal]) if onward else v.node
+        prefetch(tables.cost, node, goal)
+        prefetch(tables.next_node, node, goal)
+        prefetch(tables.length_m, node, goal)
 
 
 @inline_kernel

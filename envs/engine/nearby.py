@@ -6,12 +6,21 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
-from ridezoo.city.cells import MOST_CELLS
-from ridezoo.envs.engine.state import EPS, Status, World, leave_s, record
+from ridezoo.base.prefetch import prefetch
+from ridezoo.city.cells import MOST_CELLS, MOST_UNITS
+from ridezoo.envs.engine.insertion import ROUNDING
+from ridezoo.envs.engine.state import EPS, Status, World, drive_s, leave_s, record
 
-RINGS = 16
-"""Requests are sorted only into this many rings around a cell."""
-WAITING = record(left_s="f8", floor_s="f8", request="i4", origin="u4")
+WAITING = record(
+    left_s="f8",  # until its deadline
+    left="f4",  # the same in units of the bounds
+    floor_s="f4",  # in `near`: no drive from the cell is shorter, to this request or to a later one
+    request="i4",
+    origin="u2",
+    rank="u2",  # of the origin
+)
+MARGIN = 0.01
+"""Units of the bounds that make up for the rounding of 32-bit numbers."""
 
 
 class Seekers(NamedTuple):
@@ -29,13 +38,14 @@ class Seekers(NamedTuple):
     """For each vehicle of the fleet, an empty one just like it that has looked for it; or else itself."""
     last_empty: Array = np.empty(0, np.int32)
     """For each node, the last empty vehicle that looked from it."""
+    unsorted: Array = np.empty(0, np.uint32)
 
     @classmethod
     def blank(cls, vehicles: int) -> "Seekers":
         """Return room for a fleet, with no seekers."""
         rows = (np.zeros(vehicles, dtype) for dtype in (np.int64, np.uint32, float, float))
         index = np.zeros(MOST_CELLS + 2, np.int64), np.arange(vehicles), np.zeros(2**16, np.int32)
-        return cls(*rows, *index)  # type: ignore[call-arg]
+        return cls(*rows, *index, np.zeros(vehicles + 1, np.uint32))  # type: ignore[call-arg]
 
 
 class Queue(NamedTuple):
@@ -43,21 +53,31 @@ class Queue(NamedTuple):
 
     pending: Array
     """`WAITING` records."""
+    ranks: Array
+    limits: Array
+    """For each of them, the most whole units from which it can be perceived."""
     near: Array
-    """Those that one cell's vehicles might reach, by ring."""
+    """Those that one cell's vehicles might reach, nearest first."""
     rows: Array
     """A choice of rows of either."""
     marks: Array
     """One for each row of `near`."""
     rings: Array
+    """How many of `near` lie at each number of units."""
     most_left_s: Array
     """One number: the longest time until a deadline."""
 
     @classmethod
     def blank(cls, requests: int) -> "Queue":
         """Return room for all of an episode's requests. Only the part that is used takes memory."""
-        lists = (np.zeros(requests + 1, dtype) for dtype in (WAITING, WAITING, np.uint32, np.uint8))
-        return cls(*lists, np.zeros(RINGS + 1, np.uint32), np.zeros(1))  # type: ignore[call-arg]
+        lists = (np.zeros(requests + 1, kind) for kind in (WAITING, np.uint16, np.uint8, WAITING, np.uint32, np.uint8))
+        return cls(*lists, np.zeros(MOST_UNITS + 2, np.uint32), np.zeros(1))  # type: ignore[call-arg]
+
+
+@inline_kernel
+def unit_s(world: World) -> float:
+    """Return the seconds in a unit of the bounds."""
+    return world.tables.cells.unit[0] * world.clock[0].pace
 
 
 @inline_kernel
@@ -72,34 +92,35 @@ def sort_seekers(world: World, seekers: Seekers) -> int:
     cell, first, cells = world.tables.cells.cell, seekers.first, world.tables.cells.floor.shape[1]
     for i in range(cells + 2):
         first[i] = 0
+    count = 0
     for vehicle in range(len(world.vehicles)):
-        seekers.twin[vehicle] = vehicle
-        if seekers.limit_s[vehicle] > 0:
-            seekers.twin[vehicle] = _find_twin(world, seekers, vehicle)
-            first[cell[np.uint32(world.vehicles[vehicle].node)] + 2] += seekers.twin[vehicle] == vehicle
+        seeks = seekers.limit_s[vehicle] > 0
+        seekers.twin[vehicle] = _find_twin(world, seekers, vehicle, seeks)
+        seekers.unsorted[np.uint32(count)] = vehicle
+        count += seeks & (seekers.twin[vehicle] == vehicle)
+    for i in range(count):
+        first[cell[np.uint32(world.vehicles[seekers.unsorted[i]].node)] + 2] += 1
     for i in range(cells):
         first[i + 2] += first[i + 1]
-    for vehicle in range(len(world.vehicles)):
-        if seekers.limit_s[vehicle] > 0 and seekers.twin[vehicle] == vehicle:
-            node = np.uint32(world.vehicles[vehicle].node)
-            row = first[cell[node] + 1]
-            seekers.vehicle[row], seekers.node[row] = vehicle, node
-            seekers.delay_s[row] = leave_s(world, vehicle) - world.clock[0].now_s
-            first[cell[node] + 1] = row + 1
+    for i in range(count):
+        vehicle = seekers.unsorted[i]
+        node = np.uint32(world.vehicles[vehicle].node)
+        row = first[cell[node] + 1]
+        seekers.vehicle[row], seekers.node[row] = vehicle, node
+        seekers.delay_s[row] = leave_s(world, vehicle) - world.clock[0].now_s
+        first[cell[node] + 1] = row + 1
     return cells
 
 
 @inline_kernel
-def _find_twin(world: World, seekers: Seekers, vehicle: int) -> int:
-    """Idle vehicles gather at a few nodes, where they all perceive the same."""
+def _find_twin(world: World, seekers: Seekers, vehicle: int, seeks: bool) -> int:
+    """Idle vehicles gather at a few nodes, where they all perceive the same. No branch is taken on the data."""
     v, now_s = world.vehicles[vehicle], world.clock[0].now_s
-    if not _stands_empty(v, now_s):
-        return vehicle
-    other = seekers.last_empty[np.uint32(v.node)]
+    empty, other = seeks & _stands_empty(v, now_s), seekers.last_empty[np.uint32(v.node)]
     w = world.vehicles[np.uint32(other)]
     alike = (w.node == v.node) & (w.seats == v.seats) & (w.shift_end_s == v.shift_end_s) & _stands_empty(w, now_s)
-    twin = seekers.twin[other] if alike & (other < vehicle) else vehicle
-    seekers.last_empty[np.uint32(v.node)] = twin
+    twin = vehicle + (seekers.twin[np.uint32(other)] - vehicle) * (empty & alike & (other < vehicle))
+    seekers.last_empty[np.uint32(v.node)] = other + (twin - other) * empty
     return twin
 
 
@@ -108,53 +129,63 @@ def _stands_empty(v: Any, now_s: float) -> bool:
     return (v.stops == 0) & (v.riders == 0) & (v.target < 0) & (v.home < 0) & (v.ready_s <= now_s)
 
 
-@inline_kernel
-def list_pending(world: World, queue: Queue) -> int:
+@kernel
+def list_pending(world: World, queue: Queue, radius_s: float) -> int:
     """Fill `queue.pending`, and return its length."""
-    clock, count, most_left_s = world.clock[0], 0, 0.0
+    clock, count, most_left_s, per_s = world.clock[0], 0, 0.0, 1 / unit_s(world)
     for request in range(clock.oldest, clock.known):
-        r, row = world.requests[request], queue.pending[count]
-        row.request, row.origin, row.left_s = request, r.origin, r.deadline_s - clock.now_s + EPS
-        count, most_left_s = count + (r.status == Status.PENDING), max(most_left_s, row.left_s)
+        queue.rows[np.uint32(count)] = request
+        count += world.requests[request].status == Status.PENDING
+    for i in range(count):
+        r, row = world.requests[queue.rows[i]], queue.pending[i]
+        row.request, row.origin, row.left_s = queue.rows[i], r.origin, r.deadline_s - clock.now_s + EPS
+        row.rank, row.left = world.tables.cells.rank[row.origin], row.left_s * per_s
+        queue.ranks[i], queue.limits[i] = row.rank, max(min(min(row.left_s, radius_s) * per_s, MOST_UNITS), 0)
+        most_left_s = max(most_left_s, row.left_s)
     queue.most_left_s[0] = most_left_s
     return count
 
 
-@inline_kernel
-def list_near(world: World, queue: Queue, pending: int, cell: int, radius_s: float) -> int:
-    """Fill `queue.near` for a cell, and return its length. No later request is nearer than a row's `floor_s`."""
-    count, rings, rows, ring_s = 0, queue.rings, queue.rows, min(radius_s, queue.most_left_s[0]) / RINGS
+@kernel
+def list_near(world: World, queue: Queue, pending: int, cell: int) -> int:
+    """Fill `queue.near` for a cell, and return its length."""
+    around, ranks, limits, rings, rows = (
+        world.tables.cells.around[cell],
+        queue.ranks,
+        queue.limits,
+        queue.rings,
+        queue.rows,
+    )
+    count, farthest, marks, seconds = 0, 0, queue.marks, unit_s(world)
     for i in range(pending):
         rows[np.uint32(count)] = i
-        count += floor_s(world, cell, queue.pending[i].origin) < min(queue.pending[i].left_s, radius_s)
-    if count == 0:
-        return 0
-    for ring in range(RINGS + 1):
-        rings[ring] = 0
+        count += around[ranks[i]] <= limits[i]
     for i in range(count):
-        mark = np.uint32(min(floor_s(world, cell, queue.pending[rows[i]].origin) / ring_s, RINGS - 1))
-        queue.marks[i] = mark
-        rings[mark + 1] += 1
-    for ring in range(RINGS):
+        marks[i] = around[ranks[rows[i]]]
+        rings[marks[i] + 1] += 1
+        farthest = max(farthest, marks[i])
+    for ring in range(farthest):
         rings[ring + 1] += rings[ring]
     for i in range(count):
-        ring, queue.marks[i] = queue.marks[i], 0
-        row, waiting = queue.near[rings[ring]], queue.pending[rows[i]]
-        row.request, row.origin, row.left_s = waiting.request, waiting.origin, waiting.left_s
-        row.floor_s = ring * ring_s - EPS
+        ring, marks[i] = marks[i], 0
+        queue.near[rings[ring]] = queue.pending[rows[i]]
+        queue.near[rings[ring]].floor_s = ring * seconds
         rings[ring] += 1
+    for ring in range(farthest + 2):
+        rings[ring] = 0
     return count
 
 
 @inline_kernel
 def mark_on_the_way(world: World, queue: Queue, near: int, way: tuple[int, int], times_s: tuple[float, float]) -> None:
     """Mark the near requests that might be fetched on a way between two nodes, and between two times from now."""
-    cells, unit_s = world.tables.cells, world.tables.cells.unit[0] * world.clock[0].pace
+    cells, per_s = world.tables.cells, 1 / unit_s(world)
     from_start, to_end = cells.outward[cells.block[way[0]]], cells.inward[cells.block[way[1]]]
     rows, marks = queue.near, queue.marks
+    delay, longest = times_s[0] * per_s - MARGIN, int(max(min((times_s[1] - times_s[0]) * per_s, 2 * MOST_UNITS), -1))
     for i in range(near):
-        reach_s = times_s[0] + from_start[rows[i].origin] * unit_s
-        marks[i] |= (reach_s <= rows[i].left_s) & (reach_s + to_end[rows[i].origin] * unit_s <= times_s[1])
+        approach = from_start[rows[i].rank]
+        marks[i] |= (delay + approach <= rows[i].left) & (approach + to_end[rows[i].rank] <= longest)
 
 
 @inline_kernel
@@ -166,3 +197,26 @@ def take_marked(queue: Queue, near: int) -> int:
         count += marks[i]
         marks[i] = 0
     return count
+
+
+@inline_kernel
+def keep_compatible(world: World, queue: Queue, count: int, way: tuple[int, int], longest_s: float) -> int:
+    """Of `count` listed rows, keep those whose ride might end on a way that may take `longest_s`, or after it."""
+    cells, seconds, boarding_s, kept = world.tables.cells, unit_s(world), world.rules.boarding_s, 0
+    from_start = cells.outward[cells.block[way[0]]]
+    to_end, from_end = cells.inward[cells.block[way[1]]], cells.outward[cells.block[way[1]]]
+    for i in range(count):
+        row = queue.near[queue.rows[i]]
+        r = world.requests[np.uint32(row.request)]
+        goal = cells.rank[np.uint32(r.destination)]
+        before_s = (from_start[row.rank] + to_end[goal]) * seconds + drive_s(world, r.origin, r.destination)
+        after_s = (to_end[row.rank] + from_end[goal]) * seconds
+        queue.rows[np.uint32(kept)] = queue.rows[i]
+        kept += min(before_s - longest_s, after_s - r.max_ride_s) + boarding_s <= ROUNDING
+    for i in range(kept):
+        r = world.requests[np.uint32(queue.near[queue.rows[i]].request)]
+        prefetch(world.tables.cost, way[0], r.origin)
+        prefetch(world.tables.cost, r.origin, way[1])
+        prefetch(world.tables.cost, way[1], r.destination)
+        prefetch(world.tables.cost, r.destination, way[1])
+    return kept

@@ -11,6 +11,7 @@ from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.nearby import (
     Queue,
     Seekers,
+    keep_compatible,
     list_near,
     list_pending,
     mark_on_the_way,
@@ -69,10 +70,10 @@ def perceive(world: World, sight: Sight, scratch: Array) -> None:
         v, free = world.vehicles[vehicle], is_free(world, vehicle)
         blind(sight, vehicle, free & (v.riders > 0))
         seekers.limit_s[vehicle] = radius_s * (free & (v.load < v.seats) & (v.riders < world.rules.max_riders))
-    pending, cells = list_pending(world, sight.queue), sort_seekers(world, seekers)
+    pending, cells = list_pending(world, sight.queue, radius_s), sort_seekers(world, seekers)
     for cell in range(cells if pending else 0):
         first, end = seekers.first[cell], seekers.first[cell + 1]
-        near = list_near(world, sight.queue, pending, cell, radius_s) if first < end else 0
+        near = list_near(world, sight.queue, pending, cell) if first < end else 0
         for row in range(first, end if near else first):
             _look_around(world, sight, row, near, scratch)
     finish_sight(sight, pending)
@@ -87,6 +88,8 @@ def _look_around(world: World, sight: Sight, row: int, near: int, scratch: Array
         goal, latest_s = _tightest_ride(world, vehicle)
         mark_on_the_way(world, sight.queue, near, (node, goal), (delay_s, latest_s))
         near = take_marked(sight.queue, near)
+        if world.rules.guarantee:
+            near = keep_compatible(world, sight.queue, near, (node, goal), latest_s - delay_s)
     for i in range(near):
         waiting = sight.queue.near[sight.queue.rows[i] if sifted else np.uint32(i)]
         if delay_s + waiting.floor_s > seen[2][0]:

@@ -40,10 +40,10 @@ def perceive_ahead(world: World, sight: Sight, quotes: Array, work: Array, openi
         seekers.limit_s[vehicle] = radius_s * (world.vehicles[vehicle].ready_s < math.inf)
         for slot in range(SLOTS):
             _clear(quotes[vehicle, slot])
-    pending, cells = list_pending(world, sight.queue), sort_seekers(world, seekers)
+    pending, cells = list_pending(world, sight.queue, radius_s), sort_seekers(world, seekers)
     for cell in range(cells if pending else 0):
         first, end = seekers.first[cell], seekers.first[cell + 1]
-        near = list_near(world, sight.queue, pending, cell, radius_s) if first < end else 0
+        near = list_near(world, sight.queue, pending, cell) if first < end else 0
         for row in range(first, end if near else first):
             # Nearly all that the bounds let through fit. Where one does not, look again, and check each.
             if not _look_around(world, sight, row, near, False, quotes, work, openings):

@@ -25,8 +25,8 @@ class PaperObservation:
         self._engine, self._xy = engine, scaled_positions(engine.network.xy, area)
 
     def __call__(self, vehicles: Array) -> Array:
-        rows = np.zeros(len(vehicles), _ROW)
-        _fill(self._engine.world, self._engine.sight(), self._xy, vehicles, self._engine.scratch, rows)
+        engine, rows = self._engine, np.zeros(len(vehicles), _ROW)
+        _fill(engine.pinned_world, engine.pinned_sight(), self._xy, vehicles, engine.scratch, rows)
         return as_numbers(rows)
 
 

@@ -44,7 +44,7 @@ class RichObservation:
         engine, rows = self._engine, np.zeros(len(vehicles), _ROW)
         fleet = engine.world.vehicles
         size = max(int(np.isfinite(fleet["ready_s"]).sum()), 1) if len(engine.episode.shifts) else len(fleet)
-        _fill(engine.world, engine.sight(), self._surroundings, size, vehicles, engine.scratch, rows)
+        _fill(engine.pinned_world, engine.pinned_sight(), self._surroundings, size, vehicles, engine.scratch, rows)
         return as_numbers(rows)
 
 

@@ -41,12 +41,12 @@ class RichAheadObservation:
         self._market = Market.blank(engine.network, area, engine.scenario.max_wait_s, len(engine.world.vehicles))
 
     def __call__(self, vehicles: Array) -> Array:
-        engine, sight, quotes = self._engine, self._engine.sight(), self._engine.quotes()
-        twins = sight.seekers.twin[vehicles]
+        engine, sight, quotes = self._engine, self._engine.pinned_sight(), self._engine.quotes()
+        twins = engine.sight().seekers.twin[vehicles]
         distinct = np.flatnonzero(np.bincount(twins))
         rows = np.zeros(len(distinct), ROW)
-        survey(engine.world, self._market, engine.scratch)
-        _fill(engine.world, sight, quotes, self._market, distinct, engine.work, rows)
+        survey(engine.pinned_world, self._market, engine.scratch)
+        _fill(engine.pinned_world, sight, quotes, self._market, distinct, engine.work, rows)
         _compare_costs(sight, quotes, self._contests)
         _fill_rivals(sight, quotes, self._contests, self._market.totals["trip_s"][0], distinct, rows)
         return as_numbers(rows).take(np.searchsorted(distinct, twins), axis=0)

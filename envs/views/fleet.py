@@ -65,7 +65,7 @@ class Fleet:
     @property
     def mean_trip(self) -> tuple[float, float]:
         """The mean direct seconds and metres of the last half hour's requests."""
-        return mean_trip(self._engine.world)
+        return mean_trip(self._engine.pinned_world)
 
     @property
     def action_mask(self) -> Array:

@@ -32,6 +32,7 @@ except Exception as error:  # a private API can change in any way
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T", bound=type)
+R = TypeVar("R", bound=tuple[Any, ...])
 _IMPORT = re.compile(r"^from (ridezoo[\w.]*) import", re.MULTILINE)
 
 
@@ -60,6 +61,11 @@ def by_reference(kind: T) -> T:
     if hooks:
         hooks.pass_by_reference(kind)
     return kind
+
+
+def pinned(fields: R) -> R:
+    """Return a stand-in for a `by_reference` tuple, which makes calls of our kernels cheaper. Only they can read it."""
+    return cast(R, hooks.Pinned(fields)) if hooks and not getattr(numba.config, "DISABLE_JIT", False) else fields
 
 
 def _compile(function: F, **options: Any) -> F:

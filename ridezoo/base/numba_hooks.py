@@ -11,6 +11,7 @@ import numba
 from numba.core import caching, codegen, compiler, cpu, event, sigutils, types
 
 from ridezoo.base.progress import note
+from ridezoo.base.references import Pinned  # noqa: F401
 from ridezoo.base.references import register as pass_by_reference  # noqa: F401
 from ridezoo.base.references import take_by_reference
 

@@ -9,6 +9,7 @@ pointer that was kept in a generator or a container would outlive its call.
 
 from typing import Any
 
+from numba import _dispatcher, typeof  # type: ignore[attr-defined]
 from numba.core import cgutils, imputils, sigutils, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import AttributeTemplate
@@ -32,26 +33,44 @@ class Reference(types.Type):
 
 
 _KINDS: set[type] = set()
+_TYPES: dict[bytes, Any] = {}
+_fingerprint = _dispatcher.compute_fingerprint
 
 
-def register(kind: type) -> None:
+def register(kind: Any) -> None:
     """Make its package's kernels take a class of named tuples by reference."""
     _KINDS.add(kind)
+    kind._whole = property(lambda fields: fields)
+
+
+class Pinned:
+    """A registered tuple with its type. Finding that anew takes nine tenths of the time of a call from Python."""
+
+    __slots__ = ("_numba_type_", "_whole")
+
+    def __init__(self, fields: Any) -> None:
+        if (key := _fingerprint(fields)) not in _TYPES:
+            _TYPES[key] = _referenced(typeof(fields), _package(type(fields)))
+        self._numba_type_, self._whole = _TYPES[key], fields
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Pinned, (self._whole,)
+
+
+def _referenced(kind: Any, package: str) -> Any:
+    tuples = getattr(kind, "instance_class", None) if isinstance(kind, types.BaseNamedTuple) else None
+    if tuples not in _KINDS or _package(tuples) != package:
+        return kind
+    return Reference(types.NamedTuple([_referenced(field, package) for field in kind], tuples))
 
 
 def take_by_reference(kernel: Any) -> None:
     """Make a kernel answer calls from Python with a version that takes the registered tuples by reference."""
     compile_for, package = kernel.compile, _package(kernel.py_func)
 
-    def referenced(kind: Any) -> Any:
-        tuples = getattr(kind, "instance_class", None) if isinstance(kind, types.BaseNamedTuple) else None
-        if tuples not in _KINDS or _package(tuples) != package:
-            return kind
-        return Reference(types.NamedTuple([referenced(field) for field in kind], tuples))
-
     def compile_and_route(signature: Any) -> Any:
         given = tuple(sigutils.normalize_signature(signature)[0])
-        if (taken := tuple(map(referenced, given))) == given:
+        if (taken := tuple(_referenced(kind, package) for kind in given)) == given:
             return compile_for(signature)
         entry_point = compile_for(taken)
         with global_compiler_lock:
@@ -92,7 +111,9 @@ def _read_field(context: Any, builder: Any, reference: Reference, pointer: Any, 
 
 @unbox(Reference)  # type: ignore[untyped-decorator]
 def _from_python(reference: Reference, given: Any, c: Any) -> Any:
-    fields = c.unbox(reference.fields, given)
+    whole = c.pyapi.object_getattr_string(given, "_whole")
+    fields = c.unbox(reference.fields, whole)
+    c.pyapi.decref(whole)
     pointer = cgutils.alloca_once_value(c.builder, fields.value)
 
     def release() -> None:

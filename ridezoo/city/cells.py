@@ -12,6 +12,7 @@ from ridezoo.base.arrays import Array
 BLOCK_NODES, MOST_BLOCKS = 5, 2048
 BLOCKS_IN_CELL = 8
 MOST_CELLS = MOST_BLOCKS // BLOCKS_IN_CELL
+MOST_UNITS = 255
 
 
 class Cells(NamedTuple):
@@ -23,10 +24,14 @@ class Cells(NamedTuple):
     """The least cost from any node of a cell, indexed `[to, cell]`."""
     block: Array
     """The block of each node."""
+    rank: Array
+    """Each node's place in the order of blocks. The next three are indexed by it, so that neighbours lie together."""
     outward: Array
     """The least cost from any node of a block, indexed `[block, to]`, in whole `unit`s."""
     inward: Array
     """The same to any node of a block, indexed `[block, from]`."""
+    around: Array
+    """The same from any node of a cell, indexed `[cell, to]`."""
     unit: Array
     """One number."""
 
@@ -34,15 +39,17 @@ class Cells(NamedTuple):
 def index_cells(xy: Array, cost: Array) -> Cells:
     """Return the bounds for nodes at `xy`, whose table `cost[from, to]` is stored by columns."""
     members, size = _blocks(xy), len(xy)
-    block = np.empty(size, np.uint16)
+    block, rank = np.empty((2, size), np.uint16)
     block[members] = np.arange(len(members))[:, None]
+    order = block.argsort(kind="stable")
+    rank[order] = np.arange(size)
     outward = np.concatenate([cost.T[to : to + 64].take(members.T, axis=1).min(axis=1) for to in range(0, size, 64)])
     inward = np.stack([cost.T[nodes].min(axis=0) for nodes in members])
     floor = outward.reshape(size, -1, min(BLOCKS_IN_CELL, len(members))).min(axis=2)
-    unit = np.array([max(float(outward.max()), float(inward.max()), 1e-3) / 255])
+    unit = np.array([max(float(outward.max()), float(inward.max()), 1e-3) / MOST_UNITS])
     scale = np.float32(0.9999 / unit[0])
-    outward, inward = ((table * scale).astype(np.uint8, order="C") for table in (outward.T, inward))
-    return Cells(block // BLOCKS_IN_CELL, floor, block, outward, inward, unit)
+    outward, inward, around = ((t * scale).astype(np.uint8).take(order, axis=1) for t in (outward.T, inward, floor.T))
+    return Cells(block // BLOCKS_IN_CELL, floor, block, rank, outward, inward, around, unit)
 
 
 def _blocks(xy: Array) -> Array:

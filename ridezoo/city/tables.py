@@ -61,7 +61,7 @@ def period_tables(streets: Streets, edge_s: bytes) -> IndexedTables:
 def _cached_tables(streets: Streets, weight: str) -> IndexedTables:
     key, solve = (streets.edges.tobytes(), weight), functools.partial(_solve, streets, weight)
     cost, length_m, next_node = (table.T for table in cached_files("route tables", key, Tables._fields, solve))
-    cells = cached("cells", key, Cells._fields, functools.partial(index_cells, streets.xy, cost))
+    cells = cached("route bounds", key, Cells._fields, functools.partial(index_cells, streets.xy, cost))
     return IndexedTables(cost, length_m, next_node, Cells(*cells))
 
 
