@@ -47,9 +47,11 @@ class Options(NamedTuple):
         return np.where(slots >= 0, figures[np.arange(len(slots)), np.maximum(slots, 0)], np.nan)
 
 
-def appraise(fleet: Fleet, value: PlanValue, rewards: BidRewards) -> Options:
-    """Return the options of the vehicles that perceive a request."""
+def appraise(fleet: Fleet, value: PlanValue, rewards: BidRewards, *, twins: bool = True) -> Options:
+    """Return the options of the vehicles that perceive a request. Without `twins`, one stands for all like it."""
     vehicles = fleet.choosing
+    if not twins:
+        vehicles = vehicles[fleet.twins[vehicles] == vehicles]
     seen, masks = fleet.observe("rich", vehicles), fleet.action_mask[vehicles]
     states, index = np.empty(((SLOTS + 1) * len(seen), INPUTS), np.float32), np.empty((len(fleet), 2), np.int64)
     count = _list_states(seen, masks, vehicles, fleet.twins, states, index)
@@ -116,7 +118,8 @@ class GuidedAgents(NamedTuple):
     def act(self, fleet: Fleet, rng: np.random.Generator) -> Array | Bids:
         if not len(fleet.choosing):
             return fleet.default_actions()
-        options = appraise(fleet, self.value, self.rewards)
+        alike = not (self.sample or self.rewards.profit_weight)  # else twins differ by chance, or by their costs
+        options = appraise(fleet, self.value, self.rewards, twins=not alike)
         if self.actor is None:
             chosen = best_gains(options)
         elif self.sample:
@@ -124,4 +127,6 @@ class GuidedAgents(NamedTuple):
         else:
             chosen = self.actor.best(options.inputs, options.masks)
         bids = as_bids(fleet, options, chosen)
+        if alike:
+            bids = Bids(bids.actions[fleet.twins], bids.priorities[fleet.twins])
         return bids if self.priorities else bids.actions

@@ -188,6 +188,14 @@ def test_twins_observe_and_gain_what_each_would_alone():
             assert with_twins == pytest.approx(alone, abs=1e-5)
 
 
+def test_twins_bid_as_each_would_alone():
+    simulation, agents = busy_town(1, planning="ahead", shifts=True), PPO(shipped="rush")._agents
+    for engine in moments(simulation, "cheapest"):
+        shared = agents.act(simulation.fleet, None)
+        engine.sight().seekers.twin[:] = np.arange(VEHICLES)
+        assert np.array(shared) == pytest.approx(np.array(agents.act(simulation.fleet, None)), abs=1e-5, nan_ok=True)
+
+
 def test_the_town_puts_the_bounds_to_work():
     simulation, twins, shared, left_out = busy_town(0, planning="ahead", max_wait_s=90), 0, 0, 0
     for engine in moments(simulation, "cheapest"):
