@@ -11,9 +11,8 @@ import numba
 from numba.core import caching, codegen, compiler, cpu, event, sigutils, types
 
 from ridezoo.base.progress import note
-from ridezoo.base.references import Pinned  # noqa: F401
+from ridezoo.base.references import Pinned, take_by_reference  # noqa: F401
 from ridezoo.base.references import register as pass_by_reference  # noqa: F401
-from ridezoo.base.references import take_by_reference
 
 
 def compile_cached(function: Callable[..., Any], folder: str, **options: Any) -> Any:

@@ -9,7 +9,7 @@ pointer that was kept in a generator or a container would outlive its call.
 
 from typing import Any
 
-from numba import _dispatcher, typeof  # type: ignore[attr-defined]
+from numba import _dispatcher, typeof
 from numba.core import cgutils, imputils, sigutils, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import AttributeTemplate

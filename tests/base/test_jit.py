@@ -1,3 +1,4 @@
+import copy
 import sys
 from typing import NamedTuple
 
@@ -5,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from ridezoo.base.jit import allocating_kernel, by_reference
+from ridezoo.base.jit import allocating_kernel, by_reference, pinned
 from ridezoo.envs.engine.state import drive_s
 from tests.cities import run_python, start
 
@@ -16,7 +17,7 @@ if {missing}:
     del numba.{hook}
 import ridezoo.envs.engine.engine
 numba.{hook} = hook  # numba itself needs it
-from ridezoo.base.jit import by_reference, cpu_time, inline_kernel, kernel
+from ridezoo.base.jit import by_reference, cpu_time, inline_kernel, kernel, pinned
 
 @by_reference
 class Shelf(typing.NamedTuple):
@@ -32,7 +33,7 @@ def raised(shelf, i):
 def both(shelf):
     return raised(shelf, 0), raised(shelf, 0)
 
-print(*both(Shelf(numpy.array([40]), 3)), cpu_time() > 0)
+print(*both(pinned(Shelf(numpy.array([40]), 3))), cpu_time() > 0)
 """
 
 
@@ -70,6 +71,17 @@ def test_a_tuple_passed_by_reference_neither_leaks_nor_loses_its_arrays():
     for _ in range(5):
         assert [np.ravel(part).tolist() for part in unpack(Box(items))] == [[0, 1, 2], [0, 1, 2], [1, 2, 3]]
     assert sys.getrefcount(items) == holders and str(unpack.signatures) == "[(&Box,)]"
+
+
+def test_a_pinned_tuple_shares_its_arrays_and_its_compiled_code_and_can_be_copied():
+    box = Box(items := np.arange(3))
+    stand_in, holders = pinned(box), sys.getrefcount(items)
+    items[0] = 7
+    assert unpack(stand_in)[2].tolist() == unpack(box)[2].tolist() == [8, 2, 3]
+    assert sys.getrefcount(items) == holders and str(unpack.signatures) == "[(&Box,)]"
+    other, other_stand_in = copy.deepcopy((box, stand_in))
+    other.items[0] = 1
+    assert (unpack(other_stand_in)[1][0], unpack(stand_in)[1][0]) == (1, 7)
 
 
 def test_to_a_users_own_kernel_the_world_is_a_plain_tuple():
