@@ -77,7 +77,7 @@ def _costs(logs: Logs, driven: pd.DataFrame, served: pd.DataFrame) -> dict[str, 
 
 
 def _money(served: pd.DataFrame, fleet: pd.DataFrame) -> dict[str, float]:
-    revenue, earnings = served["fare"].sum(), fleet["earnings"].dropna()
+    revenue, (earnings, weights) = served["fare"].sum(), weighted_earnings(fleet).T
     margin = revenue - fleet["running_cost"].sum()
     return {
         "revenue": revenue,
@@ -86,9 +86,9 @@ def _money(served: pd.DataFrame, fleet: pd.DataFrame) -> dict[str, float]:
         **{name: fleet[name].sum() for name in ("running_cost", "hourly_cost", "paid_h", "overtime_h")},
         "fare_mean": served["fare"].mean(),
         "discounts": (served["full_fare"] - served["fare"]).sum(),
-        "earnings_mean": earnings.mean(),
-        "earnings_p10": earnings.quantile(0.1),
-        "earnings_gini": gini(earnings.to_numpy()),
+        "earnings_mean": np.average(earnings, weights=weights) if len(earnings) else np.nan,
+        "earnings_p10": quantile(earnings, weights, 0.1),
+        "earnings_gini": gini(earnings, weights),
     }
 
 
@@ -96,6 +96,7 @@ def accounts(logs: Logs, driven: pd.DataFrame) -> pd.DataFrame:
     """Return each vehicle's `revenue`, costs and paid hours, from the `legs` of an episode with fares.
 
     Its `earnings` are its revenue for each paid hour. A driver has no paid hours, and earns for the trip.
+    Its `weight` among the fleet's earnings is its paid hours if shifts begin or end, and otherwise 1.
     """
     vehicles, stops = counted(logs.vehicles).set_index("vehicle"), counted(driven)
     dropoffs = stops[stops["kind"] == "dropoff"]
@@ -107,6 +108,9 @@ def accounts(logs: Logs, driven: pd.DataFrame) -> pd.DataFrame:
     paid_h = (vehicles["paid_until_s"] - vehicles["paid_from_s"]) / 3600 + overtime_h
     all_km, revenue = by_vehicle(driven["km"]), by_vehicle(_takings(logs.requests, stops))
     operators_share = (1 - vehicles["own_trip_m"] / 1000 / all_km.where(all_km > 0)).fillna(0)
+    in_shifts = "shift_end_s" in vehicles and (
+        (vehicles["shift_start_s"] > 0).any() or np.isfinite(vehicles["shift_end_s"]).any()
+    )
     columns = {
         "revenue": revenue,
         "running_cost": by_vehicle(stops["km"]) * operators_share * vehicles["cost_per_km"],
@@ -114,8 +118,14 @@ def accounts(logs: Logs, driven: pd.DataFrame) -> pd.DataFrame:
         "paid_h": paid_h.fillna(0),
         "overtime_h": overtime_h.fillna(0),
         "earnings": revenue / paid_h.fillna(1).where(paid_h != 0),
+        "weight": paid_h.fillna(1) if in_shifts else 1.0,
     }
     return pd.DataFrame(columns)
+
+
+def weighted_earnings(fleet: pd.DataFrame) -> Array:
+    """Return a row of earnings and weight for each of the `accounts` that has earnings."""
+    return fleet[["earnings", "weight"]].dropna().to_numpy(float)
 
 
 def _takings(requests: pd.DataFrame, stops: pd.DataFrame) -> pd.Series:
@@ -166,12 +176,26 @@ def vehicle_totals(driven: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).groupby(driven["vehicle"]).sum()
 
 
-def gini(values: Array) -> float:
+def gini(values: Array, weights: Array | None = None) -> float:
     """Return the Gini coefficient: 0 if all values are equal, and near 1 if one holds the whole sum."""
     if not values.sum():
         return 0.0
-    weights = 2 * np.arange(1, len(values) + 1) - len(values) - 1
-    return float(weights @ np.sort(values) / (len(values) * values.sum()))
+    weights, order = np.ones(len(values), int) if weights is None else weights, np.argsort(values)
+    ranked, whole = weights[order], weights.sum()
+    below_less_above = 2 * ranked.cumsum() - ranked - whole
+    return float((ranked * below_less_above) @ values[order] / (whole * (weights * values).sum()))
+
+
+def quantile(values: Array, weights: Array, share: float) -> float:
+    """Return a weighted quantile. With equal weights, it is NumPy's linear one.
+
+    It is the mean over a stretch of the ranking that is as wide as one value of typical weight.
+    """
+    if not len(values):
+        return np.nan
+    order, typical = np.argsort(values), (weights**2).sum() / weights.sum()
+    ends = np.r_[0, weights[order].cumsum()] / typical
+    return float(np.diff(np.clip(ends - share * (ends[-1] - 1), 0, 1)) @ values[order])
 
 
 def _percent(part: float, whole: float) -> float:

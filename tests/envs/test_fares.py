@@ -1,12 +1,15 @@
 """Fares, costs and the warm-up, worked out on the line. See `tests/markets.py` for the prices."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from ridezoo import BidRewards, Episode, InputError, Rewards, Simulation, Stop, measure
 from ridezoo.agents.learned.appraisal import Appraiser
 from ridezoo.envs.views.earnings import expected_profit
-from ridezoo.study.metrics import accounts, legs
+from ridezoo.study.metrics import accounts, legs, quantile, weighted_earnings
+from ridezoo.study.report import money
 from tests.cities import driver, line, start
 from tests.envs.test_edge_periods import slowed
 from tests.markets import PLAYERS, market, paid, played
@@ -58,6 +61,31 @@ def test_overtime_is_paid_up_to_the_last_drop_off():
     simulation = market([(285, 0, 10, 1)], [0, 39])
     played(simulation)
     assert figures(simulation, "overtime_h", "hourly_cost") == pytest.approx([85 / 3600, 6.85])
+
+
+def test_with_shifts_earnings_count_by_their_paid_hours():
+    # One vehicle earns 12 in 300 s, which is 144 an hour. The other has 60 s, a sixth of all hours, and earns nothing.
+    simulation = market([(0, 2, 7, 1)], [0, 39], shifts=[(0, None), (0, 60)])
+    played(simulation)
+    # The typical weight is 13/18, so the percentile is the mean from 1/36 to 27/36, of which 21/36 lie above the sixth.
+    expected = [120, 1 / 6, 144 * 21 / 26]
+    assert figures(simulation, "earnings_mean", "earnings_gini", "earnings_p10") == pytest.approx(expected)
+    earnings = weighted_earnings(accounts(simulation.logs(), legs(simulation.logs())))
+    lorenz = money.earnings([SimpleNamespace(name="insertion", earnings=earnings)]).axes[1].lines[0]
+    assert lorenz.get_xydata() == pytest.approx(np.array([[0, 0], [100 / 6, 0], [100, 100]]))
+
+
+@pytest.mark.parametrize("shifts", [None, [(0, None), (0, None)]])
+def test_without_shifts_overtime_gives_no_more_weight(shifts):
+    simulation = market([(285, 0, 10, 1)], [0, 39], shifts=shifts)
+    played(simulation)
+    assert figures(simulation, "earnings_mean", "earnings_gini") == pytest.approx([22 * 3600 / 385 / 2, 0.5])
+
+
+@pytest.mark.parametrize("count", [1, 2, 11, 37])
+def test_a_quantile_of_equal_weights_is_the_usual_one(count):
+    values = np.random.default_rng(0).random(count)
+    assert quantile(values, np.full(count, 0.3), 0.1) == pytest.approx(np.quantile(values, 0.1))
 
 
 def test_a_carpool_driver_costs_only_the_detour():

@@ -17,16 +17,16 @@ def revenue_and_costs(summary: pd.DataFrame, names: list[str]) -> Figure:
 
 
 def earnings(profiles: list[Profile]) -> Figure:
-    """Plot the drivers' earnings in rising order, and their Lorenz curve."""
+    """Plot the drivers' earnings in rising order, and their Lorenz curve. Each is as wide as its weight."""
     ranked = "Drivers, lowest earnings first (%)"
     figure, (amounts, shares) = lines(
         profiles, [(ranked, "Fares for a paid hour, or a carpool trip"), (ranked, "Their share of all earnings (%)")]
     )
     for profile in profiles:
-        earned = np.sort(profile.earnings)
-        total = np.r_[0, earned.cumsum()]
-        amounts.plot(np.linspace(0, 100, len(earned)), earned)
-        shares.plot(np.linspace(0, 100, len(total)), 100 * total / (total[-1] or 1))
+        earned, weights = profile.earnings[profile.earnings[:, 0].argsort()].T
+        drivers, total = (100 * np.r_[0, part.cumsum()] / (part.sum() or 1) for part in (weights, weights * earned))
+        amounts.plot((drivers[:-1] + drivers[1:]) / 2, earned)
+        shares.plot(drivers, total)
     amounts.set_ylim(bottom=0)
     shares.plot([0, 100], [0, 100], ":", color="#7b8794")
     return figure

@@ -9,7 +9,7 @@ from ridezoo.base.arrays import Array
 from ridezoo.city.streets import Streets
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.rebalancers.zones import grid_cells
-from ridezoo.study.metrics import accounts, legs, rides, vehicle_totals
+from ridezoo.study.metrics import accounts, legs, rides, vehicle_totals, weighted_earnings
 from ridezoo.study.results import RUNS, Results, node_indices, read_record, read_run
 from ridezoo.study.warm_up import counted, counted_legs
 
@@ -35,13 +35,13 @@ class Profile(NamedTuple):
     """`time_s`, the `node` of the origin, whether it was `served`, `wait_s`, and the metres of `BANDED`."""
     vehicles: pd.DataFrame
     km_by_load: pd.Series
-    earnings: Array = np.empty(0)
-    """Each driver's, if there are fares."""
+    earnings: Array = np.empty((0, 2))
+    """Each driver's, with its weight, if there are fares."""
 
     @classmethod
     def of(cls, name: str, summary: pd.DataFrame, results: Results) -> "Profile":
         """Read the runs of some rows of the summary."""
-        requests, vehicles, loads, earnings = [], [], [], [np.empty(0)]
+        requests, vehicles, loads, earnings = [], [], [], [np.empty((0, 2))]
         record = read_record(results.folder / RUNS / summary["run"].iloc[0])
         streets = results.streets(record)
         for run_name in summary["run"]:
@@ -54,7 +54,7 @@ class Profile(NamedTuple):
             wait_s = rides(run.logs, driven)["wait_s"].reindex(asked.index)
             requests.append(asked[["time_s", "direct_m"]].assign(**columns, wait_s=wait_s))
             if "fare" in asked:
-                earnings.append(accounts(run.logs, driven)["earnings"].dropna().to_numpy())
+                earnings.append(weighted_earnings(accounts(run.logs, driven)))
             driven = counted_legs(driven, run.logs.vehicles)
             vehicles.append(vehicle_totals(driven))
             loads.append(driven.groupby("load")["km"].sum())
