@@ -41,9 +41,14 @@ def _mark_warm_up(logs: Logs, warm_up_s: float) -> None:
     requests, stops, vehicles = logs.requests, logs.stops, logs.vehicles
     requests["warm_up"] = requests["time_s"] < warm_up_s
     of_request = np.append(requests["warm_up"].to_numpy(), False)[stops["request"]]
-    stops["warm_up"] = np.where(stops["request"] < 0, stops["arrive_s"] < warm_up_s, of_request)
+    shift_end_s = np.broadcast_to(vehicles.get("shift_end_s", np.inf), len(vehicles))
+    # A relocation that the shift's end cuts short is logged at the next node, a little later.
+    ended = np.minimum(stops["arrive_s"], shift_end_s[stops["vehicle"]]) <= warm_up_s
+    stops["warm_up"] = np.select(
+        [stops["kind"] == "start", stops["kind"] == "waypoint"], [stops["arrive_s"] < warm_up_s, ended], of_request
+    )
     worked_later = vehicles["vehicle"].isin(stops["vehicle"][~stops["warm_up"]])
-    vehicles["warm_up"] = (vehicles["own_trip"] | (vehicles.get("shift_end_s", np.inf) <= warm_up_s)) & ~worked_later
+    vehicles["warm_up"] = (vehicles["own_trip"] | (shift_end_s <= warm_up_s)) & ~worked_later
     logs.traffic["warm_up"] = logs.traffic["time_s"] < warm_up_s
 
 

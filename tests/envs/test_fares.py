@@ -144,6 +144,16 @@ def test_a_shift_within_the_warm_up_is_no_part_of_the_fleet_that_is_measured():
     assert figures(simulation, "km_per_vehicle", "hourly_cost", "earnings_gini") == pytest.approx([0.3, 2.4, 0])
 
 
+def test_nor_is_one_whose_relocation_reaches_its_last_node_after_the_warm_up():
+    simulation = market([(120, 30, 33, 1)], [0, 30], shifts=[(0, 45), (0, None)], warm_up_s=45)
+    simulation.engine.relocate([0], [20])
+    played(simulation)
+    logs = simulation.logs()
+    assert logs.stops[logs.stops["vehicle"] == 0]["arrive_s"].tolist() == [0, 50]
+    assert logs.vehicles["warm_up"].tolist() == [True, False]
+    assert figures(simulation, "km_per_vehicle", "rebalancing_km") == pytest.approx([0.3, 0])
+
+
 def test_a_warm_up_must_end_within_the_window():
     with pytest.raises(InputError, match="warm_up_s=300 leaves nothing"):
         market([], [0], warm_up_s=300)
