@@ -1,6 +1,6 @@
 """Riders who give up. When they would is the engine's secret, so it is no part of the world.
 
-A rider who leaves a plan has the time of that step as `deadline_s`, and keeps the `vehicle` that has lost them.
+A rider who leaves a plan has the time of that step as `deadline_s`.
 """
 
 import math
@@ -31,7 +31,10 @@ def decline_late_pickups(world: World, gives_up_s: Array, scratch: Array) -> Non
     """Cancel each request whose pick-up is now planned for later than its rider will wait.
 
     Each plan is gone through in order, so nobody leaves over a delay that an earlier rider's leaving undoes.
+    These are a step's first losses, so those of the step before are forgotten here.
     """
+    for request in range(world.clock[0].known):
+        world.requests[request].lost_by = -1
     for vehicle in range(len(world.vehicles)):
         v, i = world.vehicles[vehicle], 0
         while i < v.stops:
@@ -52,7 +55,7 @@ def _decline(world: World, vehicle: int, request: int, scratch: Array) -> None:
     kept_limits = time_plan(world, vehicle, plan, v.stops, False) == Rule.NONE
     release(world, request)
     finish(world, request, Status.CANCELLED)
-    world.requests[request].deadline_s, world.requests[request].vehicle = world.clock[0].now_s, vehicle
+    world.requests[request].deadline_s = world.clock[0].now_s
     for i in range(v.stops):
         scratch[i] = plan[i]
     if time_plan(world, vehicle, scratch, v.stops, False) != Rule.NONE and kept_limits:
@@ -70,7 +73,7 @@ def void_declined_bids(world: World, outcomes: Array, scratch: Array) -> None:
     for vehicle in range(len(outcomes)):
         outcome, v = outcomes[vehicle], world.vehicles[vehicle]
         if outcome.request >= 0 and world.requests[outcome.request].status == Status.CANCELLED:
-            world.requests[outcome.request].vehicle = -1
+            world.requests[outcome.request].lost_by = -1
             clear_outcome(outcome)
             outcome.event = Event.DECLINED
             if v.stops == 0:

@@ -16,6 +16,7 @@ def reveal_requests(world: World, demand: Array) -> None:
         r.time_s, r.destination, r.passengers = trip.time_s, trip.destination, trip.passengers
         _begin_waiting(world, clock.known, trip.origin, trip.time_s)
         r.first_direct_s, r.first_direct_m, r.pickup_s, r.dropoff_s = r.direct_s, r.direct_m, math.nan, math.nan
+        r.lost_by = -1
         if r.passengers > world.aboard.shape[1]:
             finish(world, clock.known, Status.TOO_LARGE)
         clock.known += 1
@@ -76,6 +77,7 @@ def alight(world: World, vehicle: int, request: int, delivered: bool) -> None:
                 plan[i].earliest_s, r.deadline_s = max(plan[i].earliest_s, r.ready_s), plan[i].latest_s
         world.clock[0].oldest = min(world.clock[0].oldest, request)
     else:
+        r.lost_by = vehicle
         _begin_waiting(world, request, v.node, v.ready_s)
 
 
@@ -88,7 +90,7 @@ def release(world: World, request: int) -> None:
         r.next_vehicle, r.cut_off = -1, r.status == Status.ABOARD
     if r.status == Status.ASSIGNED:
         remove_stops(world, r.vehicle, request)
-        r.status, r.vehicle = Status.PENDING, -1
+        r.status, r.lost_by, r.vehicle = Status.PENDING, r.vehicle, -1
         if r.changing:
             _begin_waiting(world, request, r.origin, max(r.ready_s, world.clock[0].now_s))
 

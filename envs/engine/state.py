@@ -70,6 +70,7 @@ REQUEST = record(
     first_direct_m="f4",  # `direct_m` when the request was made
     fare="f4",  # 0 without `fares`
     pooled_fare="f4",
+    lost_by="i4",  # the vehicle that lost the rider in the last step, or -1; up to date only with `patience_s`
 )
 
 VEHICLE = record(

@@ -8,6 +8,7 @@ from pydantic import Field
 from ridezoo.base.arrays import Array
 from ridezoo.base.settings import Settings
 from ridezoo.envs.engine.actions import Event
+from ridezoo.envs.engine.state import Status
 from ridezoo.envs.views.earnings import direct_profit, lost_riders, profit_of
 from ridezoo.envs.views.fleet import Fleet
 
@@ -41,15 +42,17 @@ class BidRewards(Settings):
     def forfeits(self, fleet: Fleet, unpaid: Array | None = None) -> Array:
         """Return what each vehicle gives back for riders who left its plan in the last step: a direct ride's worth.
 
-        `unpaid` are requests for which it got nothing.
+        `unpaid` are requests for which it got nothing if they have cancelled.
         """
         lost = lost_riders(fleet)
-        if not len(lost := lost if unpaid is None else lost[~np.isin(lost, unpaid)]):
+        if unpaid is not None:
+            lost = lost[~np.isin(lost, unpaid) | (fleet.requests["status"][lost] != Status.CANCELLED.value)]
+        if not len(lost):
             return np.zeros(len(fleet))
         rides, none = fleet.requests[lost], np.zeros(len(lost))
         profit = direct_profit(rides, fleet) if self.profit_weight else 0.0
         worth = self.worth(rides["direct_m"] / fleet.mean_trip[1], none, none, none, profit)
-        return np.bincount(rides["vehicle"], worth, len(fleet))
+        return np.bincount(rides["lost_by"], worth, len(fleet))
 
     def __call__(self, outcomes: Array, fleet: Fleet) -> Array:
         illegal = outcomes["event"] == Event.ILLEGAL.value

@@ -1,4 +1,4 @@
-"""What rewards need to know of money, and of riders who cancel after they have been paid for."""
+"""What rewards need to know of money, and of riders who are lost after they have been paid for."""
 
 import numpy as np
 
@@ -45,19 +45,16 @@ def expected_profit(quotes: Array, requests: Array, fleet: Fleet) -> Array:
 
 
 def lost_riders(fleet: Fleet) -> Array:
-    """Return the requests that left a plan in the last step, since their pick-up had come to be too late for them.
+    """With patience, return the requests that a vehicle lost in the last step. Each names it as `lost_by`.
 
-    Each has the `vehicle` that lost it. A bid that its rider declined at once is not among them.
+    They cancelled, or were released by a delay or a breakdown. A bid that its rider declined at once is not among them.
     """
-    scenario, requests = fleet.scenario, fleet.requests
-    if scenario.patience_s is None:
+    if fleet.scenario.patience_s is None:
         return np.empty(0, np.int64)
-    gone = np.flatnonzero(requests["status"] == Status.CANCELLED.value)
-    just_now = np.abs(requests["deadline_s"][gone] - (fleet.now_s - scenario.step_s)) < scenario.step_s / 2
-    return gone[just_now & (requests["vehicle"][gone] >= 0)]
+    return np.flatnonzero(fleet.requests["lost_by"] >= 0)
 
 
 def direct_profit(requests: Array, fleet: Fleet) -> Array:
-    """Return what the records of some requests would earn their vehicles as direct rides, in mean fares."""
-    running_cost = fleet.vehicles["cost_per_km"][requests["vehicle"]] * requests["direct_m"] / 1000
+    """Return what the records of lost riders would have earned their vehicles as direct rides, in mean fares."""
+    running_cost = fleet.vehicles["cost_per_km"][requests["lost_by"]] * requests["direct_m"] / 1000
     return in_mean_fares(requests["fare"] - running_cost, fleet)

@@ -67,7 +67,7 @@ class Rewards(Settings):
         """A rider who leaves a plan takes back what their bid was paid in advance."""
         rides = fleet.requests[lost_riders(fleet)]
         profit = direct_profit(rides, fleet) if self.profit_weight else np.zeros(len(rides))
-        return np.bincount(rides["vehicle"], self.first_pickup + self.dropoff + self.profit_weight * profit, len(fleet))
+        return np.bincount(rides["lost_by"], self.first_pickup + self.dropoff + self.profit_weight * profit, len(fleet))
 
 
 def _as_outcomes(given: Any) -> Array:

@@ -99,6 +99,26 @@ def test_a_bid_that_drives_an_earlier_rider_away_gives_back_their_worth(reward, 
     assert simulation.logs().requests["status"].tolist() == ["cancelled", "served"]
 
 
+@pytest.mark.parametrize(("reward", "worth"), [(COUNTING, 1), (Rewards(forced_park=0), 1.5)])
+@pytest.mark.parametrize("breakdown", [False, True])
+def test_a_rider_whom_an_incident_releases_is_given_back_only_with_patience(reward, worth, breakdown):
+    # The incident at 30 s puts the pick-up beyond the 200 s of the waiting limit.
+    keys = {"planning": "ahead", "reward": reward, "max_wait_s": 200, "episode": {"incidents": [(30, 0, breakdown)]}}
+    assert paid(market([(0, 10, 12, 1)], [0], patience_s=[150], **keys)) == {0: worth, 15: -worth}
+    assert paid(market([(0, 10, 12, 1)], [0], **keys)) == {0: worth}
+
+
+@pytest.mark.parametrize("upset", [{"delays_per_hour": 10}, {"breakdowns_per_hour": 3, "repair_s": 60}])
+def test_the_fleet_keeps_the_pay_for_just_the_riders_whom_it_serves(upset):
+    simulation = Simulation("demo", **SMALL | upset, planning="ahead", patience_s=400, max_wait_s=300, reward=COUNTING)
+    simulation.reset(0)
+    rewards = []
+    while not simulation.done:
+        simulation.step(simulation.ask("cheapest"))
+        rewards.append(simulation.rewards())
+    assert np.sum(rewards) == measure(simulation.logs())["served"] and np.min(rewards) < 0
+
+
 @pytest.mark.parametrize(("patience_s", "earns"), [(10, True), (9, False)])
 def test_the_value_is_not_taught_that_a_declined_ride_was_earned(patience_s, earns):
     simulation, rng = market([(0, 1, 7, 1)], [0], patience_s=[patience_s], planning="ahead"), np.random.default_rng(0)
