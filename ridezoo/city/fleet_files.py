@@ -37,6 +37,7 @@ COLUMNS = {
     "shift_start": [rf"{_SHIFT}(starts?|begins?|from){_TIME}"],
     "shift_end": [rf"{_SHIFT}(ends?|finish|until|to){_TIME}"],
     "shift": [r"shift(times?|hours)?|(working)?hours"],
+    "shift_length": [rf"((shift|duty|work(ing)?)(length|duration|hours|hrs)|duration|hours|hrs){TIME_UNIT}?"],
     **RATES,
     "label": [r"(vehicle|car|taxi|driver)?(id|name|kind|type|label|model)|vehicle|notes?|comments?"],
 }

@@ -43,6 +43,11 @@ def is_range(cells: pd.Series) -> Array:
     return _match(cells, r"(?i)\s*\d.*([-\u2013\u2014]|\bto\b)\s*\d")
 
 
+def is_length(cells: pd.Series) -> Array:
+    """Tell which cells look like `8`, `7:30` or `8h`, and not like a shift's name, such as `2nd`."""
+    return _match(cells, r"(?i)\s*(PT)?\d(?!\d*(st|nd|rd|th)\b)")
+
+
 def might_mean_pm(starts: pd.Series, ends: pd.Series, start_s: Array, end_s: Array) -> tuple[Array, Array]:
     """Tell which starts and which ends lack am or pm, where pm would make the shift shorter: `7-8pm`, or `9-5`."""
     long = (end_s - start_s) % DAY_S > NOON_S

@@ -15,7 +15,7 @@ from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.columns import Meanings
 from ridezoo.city.reading.coordinates import SNAP_M, fits_if_swapped
 from ridezoo.city.reading.ids import id_text, positions
-from ridezoo.city.reading.shift_times import ENDS, is_range, might_mean_pm, read_shift_times, split_range
+from ridezoo.city.reading.shift_times import ENDS, is_length, is_range, might_mean_pm, read_shift_times, split_range
 from ridezoo.city.reading.tables import Table
 from ridezoo.city.reading.times import DAY_S, TimeReader
 from ridezoo.city.street_arrays import Streets
@@ -106,9 +106,12 @@ class StrictTable:
             names = " and ".join(map(self.name, meanings))
             raise InputError(f"{self.path}: of {names}, one is on the clock and one is a count. Write both alike.")
         start_s, end_s = (each.time_s if each else np.full(len(rows), np.nan) for each in times)
-        if "shift" in self and "shift" not in meanings:
-            unread = is_range(rows["shift"]) & np.isnan(start_s) & np.isnan(end_s)
-            self.refuse(unread, "shift", "would be ignored, since other columns give the shifts. Put it in those")
+        open_ended = np.isnan(start_s) | np.isnan(end_s)
+        for spare in (meaning for meaning in ("shift", "shift_length") if meaning in self):
+            problem = "would be ignored, since other columns give the shifts. Put it in those"
+            self.refuse(open_ended & is_range(rows[spare]), spare, problem)
+            problem = "seems to be the shift's length, which is not read. Give shift_start and shift_end"
+            self.refuse(open_ended & is_length(rows[spare]), spare, problem)
         if all(times) and not any(counted):
             for meaning, fault in zip(meanings, might_mean_pm(columns[0], columns[1], start_s, end_s), strict=True):
                 self.refuse(
