@@ -56,6 +56,8 @@ def read_fleet_file(
     if "label" in table:
         totals = table.matches("label", r"(grand |sub-? ?)?totals?\b.*|sum:?|average|mean")
         table.refuse(totals, "label", "seems to sum up other rows, and would add vehicles. Remove or rename the row")
+        problem = "has nothing beside it, and would add a vehicle. Fill in another cell, or remove the row"
+        table.refuse(table.only_filled("label"), "label", problem)
     for meaning in ("count", "cost_per_km"):
         if meaning in table and re.fullmatch(r"number|costs?", name := table.name(meaning).strip().lower()):
             table.note(f"The column {name!r} is read as {meaning}. Rename it, to say what it means.")

@@ -123,6 +123,13 @@ def test_training_has_the_vehicles_of_its_own_hours_and_scales_each_kind(read):
         ("shift,shift_end,hours\nlate,20:00,1\n", "row 2: hours '1' seems to be the shift's length"),
         ("shift_start,Duration (min)\n06:00,480\n", r"row 2: Duration \(min\) '480' seems to be the shift's"),
         ("kind,count\nvan,2\nTotal,2\n", "row 3: kind 'Total' seems to sum up other rows"),
+        ("kind,count\nvan,2\nSource: depot roster\n", "row 3: kind 'Source: depot roster' has nothing beside it"),
+        ("kind,count\nday\nvan,2\n", "row 2: kind 'day' has nothing beside it"),
+        ("kind,count\n#van,60\ncar,2\n", "row 2: '#van' could be a comment or a name"),
+        ("kind,count,seats\na,#N/A,4\n", "row 2: count '#N/A' is a spreadsheet's error"),
+        ("count,shift_start,shift_end\n1,#N/A,#N/A\n", "row 2: shift_start '#N/A' is a spreadsheet's error"),
+        ("count,lon,lat\n1,#N/A,#N/A\n", "row 2: lon '#N/A' is a spreadsheet's error"),
+        ("count,seats\n#DIV/0!,4\n", "row 2: count '#DIV/0!' is a spreadsheet's error"),
         ("count\n0\n", "every count is 0"),
         ("colour,weight\nred,1\n", "needs at least one of count, seats"),
     ],
@@ -130,6 +137,23 @@ def test_training_has_the_vehicles_of_its_own_hours_and_scales_each_kind(read):
 def test_a_mistake_is_named_with_its_row_and_column(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.filterwarnings("ignore:.*not read")
+@pytest.mark.parametrize("first", ["kind", "category"])
+def test_comments_are_skipped_and_a_numbered_name_is_not(read, first):
+    episodes = read(f"{first},count,seats\n# old: van,60,8\n#12,2,4\n# comment\n#\ncar,NA,3\n")
+    assert episodes.draw(0).fleet_rows.tolist() == [3, 3, 6]
+
+
+def test_a_list_of_names_is_a_fleet_even_if_the_first_holds_a_unit(read):
+    assert read("name\nday car\nnight car\n").scenario.vehicles == 2
+
+
+def test_a_workbooks_error_is_no_empty_cell(tmp_path):
+    pd.DataFrame({"count": [2, "#N/A"], "seats": 4}).to_excel(tmp_path / "fleet.xlsx", index=False)
+    with pytest.raises(InputError, match="row 3: count '#N/A' is a spreadsheet's error"):
+        Episodes(load_scenario(fleet=tmp_path / "fleet.xlsx", max_lat=None), city_of(grid()))
 
 
 def test_a_column_that_is_not_read_is_named(read):

@@ -13,7 +13,7 @@ import pandas as pd
 from ridezoo.base.errors import InputError
 from ridezoo.city.reading.columns import axis_of, candidates
 from ridezoo.city.reading.quotes import MendedQuotes
-from ridezoo.city.reading.sheets import TITLE_LINES, Findings, Wanted, holds_values, numbered_header
+from ridezoo.city.reading.sheets import NO_VALUE, TITLE_LINES, Findings, Wanted, holds_values, numbered_header
 from ridezoo.city.reading.streams import WholeLines, open_text
 
 SEPARATORS = ",;\t|"
@@ -25,7 +25,7 @@ class CsvSheet:
     """Rows count as a spreadsheet would show them."""
 
     def __init__(self, path: Path, wanted: Wanted, findings: Findings) -> None:
-        self._path, self._findings = path, findings
+        self._path, self._findings, self._errors = path, findings, wanted.errors
         with open_text(path) as text:
             lines = [text.readline(100_000).replace("\x00", "") for _ in range(2 * TITLE_LINES)]
         if not "".join(lines).strip():
@@ -63,6 +63,8 @@ class CsvSheet:
                         sep=self.separator,
                         usecols=[str(name) for name in (*positions, names[-1])],
                         dtype={str(name): "str" for name in (*as_text, names[-1])},
+                        keep_default_na=not self._errors,
+                        na_values=[*NO_VALUE, "<NA>"],
                         chunksize=rows,
                         index_col=False,
                         skipinitialspace=True,

@@ -10,6 +10,8 @@ import pandas as pd
 from ridezoo.city.reading.columns import Meanings, candidates, compact
 
 TITLE_LINES = 50
+NO_VALUE = ("", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None")
+"""How programs and people write an empty cell."""
 
 
 class Wanted(NamedTuple):
@@ -17,6 +19,8 @@ class Wanted(NamedTuple):
 
     meanings: Meanings
     named: Mapping[str, str]
+    errors: bool = False
+    """Whether a spreadsheet's `#N/A` stays as text. Otherwise it is an empty cell."""
 
     def found_in(self, header: Sequence[str]) -> int:
         """Return how many of them a row would have, if it were the header."""

@@ -20,12 +20,19 @@ from ridezoo.city.reading.tables import Table
 from ridezoo.city.reading.times import DAY_S, TimeReader
 from ridezoo.city.street_arrays import Streets
 
+SHEET_ERROR = r"#(N/?[AV]|N/D|[\w/]+[!?])"
+"""Such as `#N/A`, `#DIV/0!` and `#NAME?`, also in some other languages."""
+
 
 class StrictTable:
-    """Gives whole columns. `kind` says what the rows are, in the plural, and `limit` how many there may be."""
+    """Gives whole columns. `kind` says what the rows are, in the plural, and `limit` how many there may be.
+
+    Where any cell may be empty, nearly any line would pass for a row. So if no column is `required`, comments are
+    skipped, and a spreadsheet's errors are not taken for empty cells.
+    """
 
     def __init__(self, path: Path, meanings: Meanings, required: Sequence[str], *, kind: str, limit: Limit) -> None:
-        self._table = table = Table(path, meanings, kind=kind)
+        self._table = table = Table(path, meanings, kind=kind, errors=not required)
         table.require(*required)
         if not table.columns:
             table.require(next(iter(meanings)), remedy=f"It needs at least one of {', '.join(meanings)}.")
@@ -35,16 +42,20 @@ class StrictTable:
             limit.check(sum(map(len, chunks)))
         if table.cut_line:
             raise InputError(f"{path}: the last line is cut off.")
+        comments = pd.Index([]) if required else _comments(table)
+        chunks = [chunk.drop(comments, errors="ignore") for chunk in chunks]
         if not any(map(len, chunks)):
             raise InputError(f"{path} holds no {kind}.")
         for row, cell in table.findings.overflow.items():
-            if cell[0].isdigit():
+            if cell[0].isdigit() and row not in comments:
                 raise InputError(
                     f"{path}, row {row}: {cell!r} lies beyond the header's last column. If a number holds a "
                     f"{table.separator!r}, put it in quotes or write it without; or else name the column."
                 )
         self.path, self._rows = path, pd.concat(chunks)
         self.row_numbers = self._rows.index
+        for meaning in [] if required else self._rows:
+            self.refuse(self.matches(meaning, SHEET_ERROR), meaning, "is a spreadsheet's error. Mend or empty the cell")
 
     def __contains__(self, meaning: str) -> bool:
         return meaning in self._rows
@@ -119,6 +130,11 @@ class StrictTable:
                 )
         return start_s, end_s, any(counted)
 
+    def only_filled(self, meaning: str) -> Array:
+        """Tell which rows leave all other columns empty, if there are others."""
+        others = self._rows.drop(columns=meaning)
+        return others.isna().all(axis=1).to_numpy() & (others.shape[1] > 0)
+
     def matches(self, meaning: str, pattern: str) -> Array:
         """Tell which cells of a column are a pattern, in either case."""
         return (
@@ -163,3 +179,15 @@ class StrictTable:
         """Tell the user what was assumed while the columns were read. Call it last."""
         for note in self._table.findings.notes.values():
             warnings.warn(f"{self._table.path}: {note}", stacklevel=2)
+
+
+def _comments(table: Table) -> pd.Index:
+    """Return the rows that begin with `# `. `#12` is a name, and `#van` could be either."""
+    cells = table.first_cells()
+    cells = cells[cells.str.startswith("#") & ~cells.str.fullmatch(rf"#\d+|{SHEET_ERROR}", case=False)]
+    if len(unclear := cells[~cells.str.match(r"#(\W|$)")]):
+        raise InputError(
+            f"{table.path}, row {unclear.index[0]}: {unclear.iloc[0]!r} could be a comment or a name. "
+            "Put a space after the # to skip the row, or remove the #."
+        )
+    return cells.index

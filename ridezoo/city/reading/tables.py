@@ -29,12 +29,14 @@ class Table:
     """Finds the format and the header. `columns` is the position of each meaning, and `kind` says what the rows are.
 
     A meaning's name tells how `values` reads it: `*_lon` and `*_lat` are degrees, `*_s` is a length of time, and
-    `*_per_km` a rate.
+    `*_per_km` a rate. With `errors`, a spreadsheet's `#N/A` stays as text.
     """
 
-    def __init__(self, path: Path, meanings: Meanings, mapping: str | None = None, *, kind: str = "trips") -> None:
+    def __init__(
+        self, path: Path, meanings: Meanings, mapping: str | None = None, *, kind: str = "trips", errors: bool = False
+    ) -> None:
         self.path, self.separator, self.findings = path, ",", Findings()
-        wanted = Wanted(meanings, parse_mapping(mapping, meanings))
+        wanted = Wanted(meanings, parse_mapping(mapping, meanings), errors)
         try:
             with path.open("rb") as file:
                 magic = file.read(4)
@@ -97,6 +99,11 @@ class Table:
             raise InputError(f"{self.path} holds no rows.")
         return pd.concat(chunks)
 
+    def first_cells(self) -> pd.Series:
+        """Return the text that rows begin with, whether or not that column means something to us."""
+        chunks = [chunk[0].astype("string").str.strip() for chunk in self._sheet.chunks([0], {0}, CHUNK_ROWS)]
+        return pd.concat(chunks).dropna() if chunks else pd.Series(dtype="string")
+
     @contextmanager
     def naming_errors(self) -> Iterator[None]:
         """Put the file's name before the errors of a block."""
@@ -112,6 +119,7 @@ class Table:
         as_text = {position for meaning, position in wanted.items() if not axis_of(meaning)}
         for i, chunk in enumerate(self._sheet.chunks(sorted(set(wanted.values())), as_text, CHUNK_ROWS)):
             first = chunk.iloc[0].dropna().astype(str) if i == 0 and len(chunk) else pd.Series()
+            first = first[first.index != self.columns.get("label")]  # a vehicle may be called `day`
             if units.is_units_row(first.tolist()):
                 self._units_below |= {at: f"({unit})" for at, cell in first.items() if (unit := cell.strip("()[]- "))}
                 chunk = chunk.iloc[1:]

@@ -14,12 +14,11 @@ import pandas as pd
 
 from ridezoo.base.errors import InputError
 from ridezoo.city.reading.columns import compact
-from ridezoo.city.reading.sheets import TITLE_LINES, Findings, Wanted, holds_values, numbered_header
+from ridezoo.city.reading.sheets import NO_VALUE, TITLE_LINES, Findings, Wanted, holds_values, numbered_header
 
 ENOUGH_COLUMNS = 3
 """A sheet with this many of the wanted columns could be the table."""
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, SyntaxError, LookupError, TypeError, ValueError)
-_EMPTY = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None")
 
 
 def is_workbook(path: Path) -> bool:
@@ -35,7 +34,7 @@ class WorkbookSheet:
     """The one sheet that has the wanted columns, or of several the one that is called `name`."""
 
     def __init__(self, path: Path, wanted: Wanted, findings: Findings, name: str) -> None:
-        self._path = path
+        self._path, self._empty = path, NO_VALUE if wanted.errors else (*NO_VALUE, "#N/A")
         with self._open() as book:
             shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"] or book.worksheets
             headers = {sheet.title: _header(sheet, wanted) for sheet in shown}
@@ -70,7 +69,7 @@ class WorkbookSheet:
                 if any(cell.data_type == "f" for cell in cells):
                     stored = next(result for at, result in results if at == number)
                     cells = [row[i] if _lacks_result(stored[i]) else stored[i] for i in positions]
-                values = [_plain(cell.value) for cell in cells]
+                values = [_plain(cell.value, self._empty) for cell in cells]
                 if any(value is not None for value in values):
                     yield number, values
 
@@ -108,11 +107,11 @@ def _lacks_result(cell: Any) -> bool:
     return cell.value is None and cell.data_type == "n"
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, empty: tuple[str, ...]) -> Any:
     """Return a number, text or None. Dates, times and durations become the text that needs no guess."""
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(abs(value.total_seconds()), 60)
         return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     if value is None or type(value) in (int, float):
         return value
-    return None if str(value).strip() in _EMPTY else str(value)
+    return None if str(value).strip() in empty else str(value)
