@@ -113,7 +113,8 @@ def _shifts(table: StrictTable, keys: CityKeys, start_s: float, duration_s: floa
     """Return the starts and ends of the shifts, and of those a day earlier. An open end is infinite."""
     (begins_s, ends_s, counted), last = table.shifts(keys), "shift_end" if "shift_end" in table else "shift"
     table.refuse(begins_s == ends_s, last, "leaves the shift no time. A whole day is 00:00 to 24:00")
-    if counted and (keys.time_format == "seconds" or not (begins_s >= duration_s).all()):
+    all_late = np.fmin.reduce(begins_s) >= duration_s  # of the starts that are given
+    if counted and (keys.time_format == "seconds" or not all_late):
         table.refuse(ends_s < begins_s, last, "is before the shift's start")
         return [(np.nan_to_num(begins_s), np.nan_to_num(ends_s, nan=np.inf))]
     if counted:

@@ -63,6 +63,8 @@ def test_kinds_become_vehicles_and_empty_cells_take_the_scenarios_values(read):
         ("09:00,05:00", {}, [(0, 11 * H)]),
         ("19,22", {}, [(H, 4 * H)]),
         ("0630,1930", {}, [(0, 1.5 * H)]),
+        ("01/12/2015 19:00,02/12/2015 03:00", {}, [(H, 9 * H)]),
+        ("2015-12-01 19:00,03:00", {}, [(H, 9 * H)]),
         ("0.8125,0.875", {}, [(1.5 * H, 3 * H)]),
         ("2015-12-01 19:00:00,2015-12-02 03:00:00", {}, [(H, 9 * H)]),
     ],
@@ -85,6 +87,19 @@ def test_shifts_are_on_the_clock(read, cells, keys, expected):
 )
 def test_other_ways_to_write_a_shift(read, text):
     assert shifts(read(text)) == [(H, 2.5 * H)]
+
+
+def test_seconds_count_from_midnight_if_all_the_starts_that_are_given_are_too_late(read):
+    text = "count,shift_start_s,shift_end_s\n1,21600,68400\n1,,\n"
+    with pytest.warns(UserWarning, match="count from midnight"):
+        assert shifts(read(text)) == [(0, H), (0, NEVER)]
+    assert shifts(read("shift_end_s\n3600\n")) == [(0, H)]
+
+
+def test_a_roster_of_several_days_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="have 2 dates, which play no part"):
+        episodes = read("start,end\n2015-12-01 19:00,2015-12-01 20:00\n2015-12-02 19:00,2015-12-02 20:00\n")
+    assert shifts(episodes) == [(H, 2 * H)] * 2
 
 
 def test_training_has_the_vehicles_of_its_own_hours_and_scales_each_kind(read):
@@ -130,6 +145,10 @@ def test_training_has_the_vehicles_of_its_own_hours_and_scales_each_kind(read):
         ("count,shift_start,shift_end\n1,#N/A,#N/A\n", "row 2: shift_start '#N/A' is a spreadsheet's error"),
         ("count,lon,lat\n1,#N/A,#N/A\n", "row 2: lon '#N/A' is a spreadsheet's error"),
         ("count,seats\n#DIV/0!,4\n", "row 2: count '#DIV/0!' is a spreadsheet's error"),
+        ("start,end\n2015-12-01 06:00,2015-12-03 08:00\n", "row 2: end '2015-12-03 08:00' is not within 24 hours"),
+        ("start,end\n2015-12-02 06:00,2015-12-01 20:00\n", "row 2: end '2015-12-01 20:00' is not within 24 hours"),
+        ("start,end\n06:00,44:00\n", "row 2: end '44:00' is not within 24 hours"),
+        ("start (h),end (h)\n6,44\n", "row 2: end .h. '44' is not within 24 hours"),
         ("count\n0\n", "every count is 0"),
         ("colour,weight\nred,1\n", "needs at least one of count, seats"),
     ],

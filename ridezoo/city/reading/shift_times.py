@@ -19,6 +19,8 @@ _TWELVE_HOURS = r"\s*(1[0-2]|[1-9])(:\d\d|\.0)?\s*$"
 _AM_OR_PM = r"(?i).*\d\s*[ap]\.?m?\.?\s*$"
 _PAST_MIDNIGHT = r"^\s*(2[5-9]|[34]\d|24(?!:00))(?=:\d\d)"
 NOON_S = DAY_S / 2
+_DATED_S = 365 * DAY_S
+"""Times without a date lie around the first day of 1970, or before it."""
 
 
 class ShiftTimes(NamedTuple):
@@ -28,6 +30,8 @@ class ShiftTimes(NamedTuple):
     """Since midnight, unless they are `counted`. NaN for an empty cell."""
     counted: bool
     """Whether they are seconds or minutes that do not say from when."""
+    written_s: Array
+    """With their dates, and any hours past 24: a row with the month first, and one with the day first."""
 
 
 def split_range(table: Table, rows: pd.DataFrame, meaning: str) -> list[pd.Series]:
@@ -57,6 +61,19 @@ def might_mean_pm(starts: pd.Series, ends: pd.Series, start_s: Array, end_s: Arr
     )
 
 
+def is_not_daily(starts: ShiftTimes, ends: ShiftTimes) -> Array:
+    """Tell which shifts last over 24 hours, or end before they begin by their dates, in either order of those."""
+    length_s, dated = ends.written_s - starts.written_s, starts.written_s > _DATED_S
+    comparable = (dated == (ends.written_s > _DATED_S)) & (np.minimum(starts.written_s, ends.written_s) >= 0)
+    return (comparable & ((length_s > DAY_S) | (dated & (length_s < 0)))).all(axis=0)
+
+
+def count_dates(times: ShiftTimes) -> int:
+    """Return how many dates the cells have."""
+    written_s = times.written_s[0]
+    return len(np.unique(written_s[written_s > _DATED_S] // DAY_S))
+
+
 def _match(cells: pd.Series, pattern: str) -> Array:
     return cells.astype("string").str.match(pattern).fillna(False).to_numpy(bool)
 
@@ -68,33 +85,34 @@ def read_shift_times(table: Table, rows: pd.DataFrame, meaning: str, cells: pd.S
         if cells.dtype.kind not in "mM":
             values = table.numbers(cells, meaning)
         text = cells.notna().to_numpy() & np.isnan(values)
-        time_s = np.full(len(cells), np.nan)
-        time_s[text] = _of_text(table, meaning, cells[text], keys) if text.any() else []
+        written_s = np.full((2, len(cells)), np.nan)
+        written_s[:, text] = _of_text(table, meaning, cells[text], keys) if text.any() else np.nan
+    time_s = np.where(written_s[0] == DAY_S, DAY_S, written_s[0] % DAY_S)
     table.refuse(rows, (text & np.isnan(time_s)) | (values < 0), meaning, "is not a time, such as 06:00 or 2 pm")
     bare_name = re.sub(r"(?i)(since|from|after).?midnight", "", name)
     if (unit := time_unit(bare_name)) in SECONDS_IN:
         counted = unit not in ("hours", "days") and bare_name == name
         counted &= keys.time_format != "midnight" and not text.any()
-        return ShiftTimes(np.where(text, time_s, np.round(values * SECONDS_IN[str(unit)], 3)), counted)
+        time_s = np.where(text, time_s, np.round(values * SECONDS_IN[str(unit)], 3))
+        return ShiftTimes(time_s, counted, np.where(text, written_s, time_s))
     written = (rows[column].astype("string") for column in (*ENDS, "shift") if column in rows)
     padded = any(other.str.match(r"\s*0[1-9]\d\d\b").any() for other in written)
     time_s = np.where(text, time_s, _of_bare_numbers(values, on_the_clock=unit == "clock" or padded))
     problem = "could be several times. Write it as 18:30, or add its unit to the name: (h), (hhmm), (min) or (s)"
     table.refuse(rows, np.isfinite(values) & np.isnan(time_s), meaning, problem)
-    return ShiftTimes(time_s, False)
+    return ShiftTimes(time_s, False, np.where(text, written_s, time_s))
 
 
 def _of_text(table: Table, meaning: str, cells: pd.Series, keys: CityKeys) -> Array:
-    """Dates play no part, so either order of day and month will do."""
-    time_s = np.full(len(cells), np.nan)
-    if cells.dtype.kind not in "mM" and _match(cells, _PAST_MIDNIGHT).any():  # a night roster's 26:00
+    """Return `ShiftTimes.written_s`. A cell that fits only one order of day and month has that in both rows."""
+    readings, next_day = [], np.zeros(len(cells), bool)
+    if cells.dtype.kind not in "mM" and (next_day := _match(cells, _PAST_MIDNIGHT)).any():  # a night roster's 26:00
         cells = cells.astype("string").str.replace(_PAST_MIDNIGHT, lambda hour: f"{int(hour[0]) % 24:02}", regex=True)
     for day_first in (False, True):
-        if (unread := np.isnan(time_s)).any():
-            reader = TimeReader(table, CityKeys(day_first=day_first, timezone=keys.timezone))
-            time_s[unread] = reader.read(pd.DataFrame({meaning: cells[unread]}), meaning)
-            table.findings.notes |= {note: note for note in reader.notes}
-    return np.where(time_s == DAY_S, DAY_S, time_s % DAY_S)
+        reader = TimeReader(table, CityKeys(day_first=day_first, timezone=keys.timezone))
+        readings.append(reader.read(pd.DataFrame({meaning: cells}), meaning))
+        table.findings.notes |= {note: note for note in reader.notes}
+    return np.where(np.isnan(readings), readings[::-1], readings) + DAY_S * next_day
 
 
 def _of_bare_numbers(values: Array, *, on_the_clock: bool) -> Array:

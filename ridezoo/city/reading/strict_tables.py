@@ -15,7 +15,16 @@ from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.columns import Meanings
 from ridezoo.city.reading.coordinates import SNAP_M, fits_if_swapped
 from ridezoo.city.reading.ids import id_text, positions
-from ridezoo.city.reading.shift_times import ENDS, is_length, is_range, might_mean_pm, read_shift_times, split_range
+from ridezoo.city.reading.shift_times import (
+    ENDS,
+    count_dates,
+    is_length,
+    is_not_daily,
+    is_range,
+    might_mean_pm,
+    read_shift_times,
+    split_range,
+)
 from ridezoo.city.reading.tables import Table
 from ridezoo.city.reading.times import DAY_S, TimeReader
 from ridezoo.city.street_arrays import Streets
@@ -123,7 +132,11 @@ class StrictTable:
             self.refuse(open_ended & is_range(rows[spare]), spare, problem)
             problem = "seems to be the shift's length, which is not read. Give shift_start and shift_end"
             self.refuse(open_ended & is_length(rows[spare]), spare, problem)
-        if all(times) and not any(counted):
+        if (dates := max(map(count_dates, list(filter(None, times))[:1]), default=0)) > 1:
+            self.note(f"Its shifts have {dates} dates, which play no part: all are on duty daily. Keep one day's rows.")
+        if times[0] and times[1] and not any(counted):
+            problem = "is not within 24 hours after the shift's start. Shifts repeat daily, so give one day's"
+            self.refuse(is_not_daily(times[0], times[1]), meanings[1], problem)
             for meaning, fault in zip(meanings, might_mean_pm(columns[0], columns[1], start_s, end_s), strict=True):
                 self.refuse(
                     fault, meaning, "could be am or pm. Add that to both times, or write them as 05:00 or 17:00"
