@@ -17,7 +17,8 @@ from ridezoo.city.network import Network
 from ridezoo.city.sources import find_data
 from ridezoo.city.timetable import Timetable
 from ridezoo.city.trips import Trips
-from ridezoo.envs.scenarios.fleets import read_roster
+from ridezoo.envs.scenarios.files import builtin_scenarios, load_scenario
+from ridezoo.envs.scenarios.fleets import Roster, read_roster
 from ridezoo.envs.scenarios.offers import OFFER, SHIFT, drivers_of, read_offers, taxis
 from ridezoo.envs.scenarios.scenario import DAY_S, Scenario, seconds_of
 from ridezoo.envs.scenarios.selection import area_keys, select, timed_for
@@ -85,6 +86,7 @@ class Episodes:
             self.scenario = scenario.replace(vehicles=len(self._offers))
         self._roster = read_roster(find_data(scenario.fleet), scenario, streets) if scenario.fleet else None
         if self._roster:
+            _warn_of_overridden(scenario, self._roster)
             self.scenario = scenario.replace(vehicles=len(self._roster.offers), seats=self._roster.most_seats)
         self._drivers = scenario.vehicles if scenario.offers == "trips" else 0
         self._check_pool()
@@ -258,6 +260,18 @@ class Episodes:
             raise InputError(f"{window} holds {size:,} trips, too few for {self._drivers:,} drivers and their riders.")
         if size - self._drivers < (scenario.requests or 0):
             note(f"{window} holds {size:,} trips, too few for requests={scenario.requests}: all are used.")
+
+
+def _warn_of_overridden(scenario: Scenario, roster: Roster) -> None:
+    """Name the keys that were changed in vain. A run's own record has the file's most seats as `seats`."""
+    usual = load_scenario(scenario.name) if scenario.name in builtin_scenarios() else Scenario()
+    for key in roster.overridden:
+        value = getattr(scenario, key)
+        if value != getattr(usual, key) and (key, value) != ("seats", roster.most_seats):
+            warn(
+                f"{key}={value:g} applies to no vehicle: each that is on duty in {scenario.start}-{scenario.end} has "
+                "its own in the fleet file. Change those cells, or empty them."
+            )
 
 
 def _timetable(scenario: Scenario, city: City) -> Timetable | None:

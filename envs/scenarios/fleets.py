@@ -24,6 +24,8 @@ class Roster(NamedTuple):
     """The row of the file that each is from."""
     most_seats: int
     """Of the whole file, so that the same parties are too large at any hour."""
+    overridden: list[str]
+    """The scenario's keys that none of these vehicles takes."""
 
 
 def read_roster(path: Path, scenario: Scenario, streets: Streets) -> Roster:
@@ -44,10 +46,13 @@ def read_roster(path: Path, scenario: Scenario, streets: Streets) -> Roster:
     table = table.iloc[np.repeat(np.arange(len(table)), _scaled(table["count"].to_numpy(), scenario.fleet_scale))]
 
     offers, shifts = taxis(scenario, table["origin"].to_numpy()), np.empty(len(table), SHIFT)
-    offers["time_s"], offers["seats"], shifts["end_s"] = table["start_s"], table["seats"], table["end_s"]
-    for records, name in (offers, "cost_per_km"), (offers, "co2_g_per_km"), (shifts, "cost_per_hour"):
+    offers["time_s"], shifts["end_s"] = table["start_s"], table["end_s"]
+    defaulted = {"seats": offers, "cost_per_km": offers, "co2_g_per_km": offers, "cost_per_hour": shifts}
+    for name, records in defaulted.items():
         records[name] = table[name].fillna(getattr(scenario, name))
-    return Roster(offers, shifts, table.index.to_numpy(), int(listed["seats"].max()))
+    most_seats = int(listed["seats"].fillna(scenario.seats).max())
+    overridden = [name for name in defaulted if table[name].notna().all()]
+    return Roster(offers, shifts, table.index.to_numpy(), most_seats, overridden)
 
 
 def _scaled(counts: Array, scale: float) -> Array:

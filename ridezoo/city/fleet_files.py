@@ -47,7 +47,7 @@ NAMES = "count, seats, lon and lat or node, shift_start, shift_end, cost_per_km,
 def read_fleet_file(
     path: Path, streets: Streets, keys: CityKeys, seats: int, start_s: float, duration_s: float
 ) -> pd.DataFrame:
-    """Return `count`, `seats`, `origin` or -1, `start_s`, `end_s`, and `RATES` with NaN for an empty cell.
+    """Return `count`, `seats`, `origin` or -1, `start_s`, `end_s` and `RATES`. Empty seats and rates are NaN.
 
     The index is the file's row. Shifts are in seconds since `start_s` on the clock. They repeat daily, so each row
     comes twice: for the shift that begins in the next 24 hours, and for the one before.
@@ -89,7 +89,7 @@ def _seats(table: StrictTable, usual: int) -> Array:
         # The scenario's `seats` becomes the largest, and would then mean something else for the empty cells.
         problem = f"is more than the scenario's seats={usual}, which the empty cells take. Fill those in"
         table.refuse(seats > usual, "seats", problem)
-    return np.nan_to_num(seats, nan=usual).astype(np.int64)
+    return seats
 
 
 def _origins(table: StrictTable, streets: Streets) -> Array:

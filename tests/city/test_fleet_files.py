@@ -1,6 +1,7 @@
 """Fleet files, on the grid. The window is 18:00-21:00 unless it is set."""
 
 import math
+import warnings
 
 import pandas as pd
 import pytest
@@ -185,6 +186,16 @@ def test_a_vague_column_and_a_key_without_effect_are_named(read):
         read("number\n101\n")
     with pytest.warns(UserWarning, match="pool_discount=0.5 has no effect without fares=true"):
         read("count\n1\n", pool_discount=0.5)
+
+
+@pytest.mark.parametrize("key", ["seats", "cost_per_km", "cost_per_hour", "co2_g_per_km"])
+def test_a_changed_key_that_no_vehicle_on_duty_takes_is_named(read, key):
+    with pytest.warns(UserWarning, match=f"{key}=3 applies to no vehicle"):
+        read(f"shift,{key}\n18:00-20:00,2\n06:00-08:00,{1 if key == 'seats' else ''}\n", fares=True, **{key: 3})
+    with warnings.catch_warnings(action="error"):
+        read(f"count,{key}\n1,2\n1,\n", fares=True, **{key: 3})
+        episodes = read(f"count,{key}\n1,2\n", fares=True)
+        Episodes(episodes.scenario, episodes.city)
 
 
 def test_a_cost_per_hour_is_not_taken_for_one_per_km(read):
