@@ -8,7 +8,8 @@ from ridezoo.base.files import check_format
 from ridezoo.base.settings import read_toml
 from ridezoo.city.keys import AUTO, BASE, GENERATED
 from ridezoo.city.objects import as_files
-from ridezoo.city.sources import is_data_name
+from ridezoo.city.sources import find_data, is_data_name
+from ridezoo.envs.scenarios.fleets import read_roster
 from ridezoo.envs.scenarios.scenario import Scenario
 
 FORMAT = 1
@@ -60,13 +61,21 @@ def _read(path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
 
 def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Apply changes. Another graph drops `max_lat`, and other edge times the speeds, unless those are set too."""
-    if "vehicles" in changes and str((base | changes).get("fleet")).lower() not in ("", "none"):
-        raise InputError(
-            f"vehicles={changes['vehicles']} and the fleet file both say how many vehicles there are. "
-            "Leave out vehicles; fleet_scale multiplies the file's numbers."
-        )
     graph = changes.get("graph", GENERATED)
     own_graph = graph not in (base.get("graph"), GENERATED)
     own_times = str(changes.get("edge_times")).lower() not in (str(base.get("edge_times")).lower(), "none", AUTO, BASE)
     dropped = ({"max_lat": None} if own_graph else {}) | ({"slowdown": 1, "speed_kmh": None} if own_times else {})
-    return base | dropped | changes
+    merged = base | dropped | changes
+    if "vehicles" in changes and str(merged.get("fleet")).lower() not in ("", "none"):
+        _check_vehicles(Scenario.checked(merged))
+    return merged
+
+
+def _check_vehicles(scenario: Scenario) -> None:
+    """Beside a fleet file, `vehicles` may only repeat its number, as a run's record does."""
+    on_duty = len(read_roster(find_data(str(scenario.fleet)), scenario, None).offers)
+    if scenario.vehicles != on_duty:
+        raise InputError(
+            f"vehicles={scenario.vehicles} and the fleet file both say how many vehicles there are, and the file "
+            f"gives {on_duty}. Leave out vehicles; fleet_scale multiplies the file's numbers."
+        )

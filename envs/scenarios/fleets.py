@@ -28,8 +28,11 @@ class Roster(NamedTuple):
     """The scenario's keys that none of these vehicles takes."""
 
 
-def read_roster(path: Path, scenario: Scenario, streets: Streets) -> Roster:
-    """Return the vehicles whose shifts overlap the window. An empty cell takes the scenario's value."""
+def read_roster(path: Path, scenario: Scenario, streets: Streets | None) -> Roster:
+    """Return the vehicles whose shifts overlap the window. An empty cell takes the scenario's value.
+
+    Without `streets`, it only counts them: they have no places, and nothing is said.
+    """
     from ridezoo.city.fleet_files import read_fleet_file
 
     window = f"{scenario.start}-{scenario.end}"
@@ -40,7 +43,7 @@ def read_roster(path: Path, scenario: Scenario, streets: Streets) -> Roster:
     table = table[(table["start_s"] < scenario.duration_s) & (table["end_s"] > 0) & (table["count"] > 0)]
     if table.empty:
         raise InputError(f"No vehicle in {path} is on duty in {window}. Training takes train_start and train_end.")
-    if off := listed["count"].drop(table.index).sum():
+    if streets is not None and (off := listed["count"].drop(table.index).sum()):
         note(f"{path.name}: {off:,} of {listed['count'].sum():,} vehicles are left out, off duty in {window}.")
     table = table.assign(start_s=table["start_s"].clip(lower=0)).sort_index().sort_values("start_s", kind="stable")
     table = table.iloc[np.repeat(np.arange(len(table)), _scaled(table["count"].to_numpy(), scenario.fleet_scale))]

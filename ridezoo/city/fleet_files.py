@@ -45,12 +45,13 @@ NAMES = "count, seats, lon and lat or node, shift_start, shift_end, cost_per_km,
 
 
 def read_fleet_file(
-    path: Path, streets: Streets, keys: CityKeys, seats: int, start_s: float, duration_s: float
+    path: Path, streets: Streets | None, keys: CityKeys, seats: int, start_s: float, duration_s: float
 ) -> pd.DataFrame:
     """Return `count`, `seats`, `origin` or -1, `start_s`, `end_s` and `RATES`. Empty seats and rates are NaN.
 
     The index is the file's row. Shifts are in seconds since `start_s` on the clock. They repeat daily, so each row
     comes twice: for the shift that begins in the next 24 hours, and for the one before.
+    Without `streets`, the places are not read, and nothing is warned of.
     """
     table = StrictTable(path, COLUMNS, [], kind="vehicles", limit=limits.VEHICLES)
     if "label" in table:
@@ -62,10 +63,11 @@ def read_fleet_file(
         if meaning in table and re.fullmatch(r"number|costs?", name := table.name(meaning).strip().lower()):
             table.note(f"The column {name!r} is read as {meaning}. Rename it, to say what it means.")
     fleet = pd.DataFrame({"count": _counts(table), "seats": _seats(table, seats)}, index=table.row_numbers)
-    fleet = fleet.assign(origin=_origins(table, streets), **_rates(table))
+    fleet = fleet.assign(origin=-1 if streets is None else _origins(table, streets), **_rates(table))
     shifts = _shifts(table, keys, start_s, duration_s)
     table.note_unread(f"A fleet file has {NAMES}.")
-    table.warn()
+    if streets is not None:
+        table.warn()
     return pd.concat([fleet.assign(start_s=begins_s, end_s=ends_s) for begins_s, ends_s in shifts])
 
 

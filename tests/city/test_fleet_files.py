@@ -216,6 +216,14 @@ def test_other_keys_for_the_vehicles_clash(read, keys, message):
         read("count\n1\n", **keys)
 
 
+def test_the_scenario_of_a_run_can_be_loaded_again(read):
+    text = "count,seats,node,shift\n4,8,103,06:00-19:00\n6,4,,17:00-23:00\n2,4,,22:00-08:00\n"
+    scenario = read(text, fleet_scale=1.5).scenario
+    assert scenario.vehicles == 15 and load_scenario(**scenario.model_dump(mode="json")) == scenario
+    with pytest.raises(InputError, match="and the file gives 10"):
+        read(text, vehicles=15)
+
+
 def test_a_scenario_file_finds_the_fleet_beside_it_and_python_may_give_a_table(tmp_path):
     (tmp_path / "fleet.csv").write_text("count\n3\n")
     (tmp_path / "town.toml").write_text('extends = "demo-rush"\nfleet = "fleet.csv"\n')
