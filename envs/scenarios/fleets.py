@@ -9,6 +9,7 @@ from ridezoo.base import limits
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.base.progress import note
+from ridezoo.city.objects import fleet_name, naming_fleet
 from ridezoo.city.streets import Streets
 from ridezoo.envs.scenarios.offers import SHIFT, taxis
 from ridezoo.envs.scenarios.scenario import Scenario, seconds_of
@@ -33,6 +34,11 @@ def read_roster(path: Path, scenario: Scenario, streets: Streets | None) -> Rost
 
     Without `streets`, it only counts them: they have no places, and nothing is said.
     """
+    with naming_fleet(path):
+        return _read_roster(path, scenario, streets)
+
+
+def _read_roster(path: Path, scenario: Scenario, streets: Streets | None) -> Roster:
     from ridezoo.city.fleet_files import read_fleet_file
 
     window = f"{scenario.start}-{scenario.end}"
@@ -44,7 +50,8 @@ def read_roster(path: Path, scenario: Scenario, streets: Streets | None) -> Rost
     if table.empty:
         raise InputError(f"No vehicle in {path} is on duty in {window}. Training takes train_start and train_end.")
     if streets is not None and (off := listed["count"].drop(table.index).sum()):
-        note(f"{path.name}: {off:,} of {listed['count'].sum():,} vehicles are left out, off duty in {window}.")
+        name = fleet_name(path, path.name)
+        note(f"{name}: {off:,} of {listed['count'].sum():,} vehicles are left out, off duty in {window}.")
     table = table.assign(start_s=table["start_s"].clip(lower=0)).sort_index().sort_values("start_s", kind="stable")
     table = table.iloc[np.repeat(np.arange(len(table)), _scaled(table["count"].to_numpy(), scenario.fleet_scale))]
 

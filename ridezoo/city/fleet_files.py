@@ -11,6 +11,7 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.city.clocks import DAY_S
 from ridezoo.city.keys import CityKeys
+from ridezoo.city.objects import fleet_name
 from ridezoo.city.reading.columns import PLACES, TIME_UNIT, VAGUE
 from ridezoo.city.reading.strict_tables import StrictTable
 from ridezoo.city.streets import Streets
@@ -67,7 +68,7 @@ def read_fleet_file(
     shifts = _shifts(table, keys, start_s, duration_s)
     table.note_unread(f"A fleet file has {NAMES}.")
     if streets is not None:
-        table.warn()
+        table.warn(fleet_name(path, str(path)))
     return pd.concat([fleet.assign(start_s=begins_s, end_s=ends_s) for begins_s, ends_s in shifts])
 
 

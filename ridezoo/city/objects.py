@@ -1,6 +1,8 @@
 """Graphs and tables that are passed as objects. They are saved to the cache, so that any process can open them."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,21 @@ def as_files(keys: Mapping[str, Any]) -> dict[str, Any]:
     return dict(keys) | {
         key: str(save(keys[key])) for key, (mark, save) in savers.items() if hasattr(keys.get(key), mark)
     }
+
+
+def fleet_name(path: Path, usual: str) -> str:
+    """Return what messages call a fleet file: its `usual` name, unless `as_files` has made it."""
+    made = path.parent.name == "objects" and re.fullmatch(r"fleet-\w+\.parquet", path.name)
+    return "the fleet's DataFrame" if made else usual
+
+
+@contextmanager
+def naming_fleet(path: Path) -> Iterator[None]:
+    """Give a fleet file its `fleet_name` in the errors of a block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).replace(str(path), fleet_name(path, str(path)))) from None
 
 
 def _save_graph(graph: Any) -> Path:

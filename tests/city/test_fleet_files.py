@@ -229,3 +229,15 @@ def test_a_scenario_file_finds_the_fleet_beside_it_and_python_may_give_a_table(t
     (tmp_path / "town.toml").write_text('extends = "demo-rush"\nfleet = "fleet.csv"\n')
     for keys, vehicles in ({}, 3), ({"fleet": pd.DataFrame({"count": [2, 5]})}, 7):
         assert Episodes(load_scenario(tmp_path / "town.toml", **keys), city_of(grid())).scenario.vehicles == vehicles
+
+
+def test_messages_call_a_table_from_python_what_it_is():
+    def read(**columns):
+        Episodes(load_scenario(fleet=pd.DataFrame(columns), max_lat=None), city_of(grid()))
+
+    with pytest.raises(InputError, match=r"^the fleet's DataFrame, row 2: count '2.5' is not a whole"):
+        read(count=[1, 2.5])
+    with pytest.raises(InputError, match=r"^No vehicle in the fleet's DataFrame is on duty"):
+        read(shift=["06:00-08:00"])
+    with pytest.warns(UserWarning, match=r"^the fleet's DataFrame: These columns are not read"):
+        read(count=[1], colour=["red"])

@@ -188,10 +188,10 @@ class StrictTable:
         ]:
             self.note(f"These columns are not read: {', '.join(names[:25])}. {remedy}")
 
-    def warn(self) -> None:
+    def warn(self, name: str | None = None) -> None:
         """Tell the user what was assumed while the columns were read. Call it last."""
         for note in self._table.findings.notes.values():
-            warnings.warn(f"{self._table.path}: {note}", stacklevel=2)
+            warnings.warn(f"{name or self.path}: {note}", stacklevel=2)
 
 
 def _comments(table: Table) -> pd.Index:

@@ -10,6 +10,7 @@ from ridezoo.agents.learned.cards import Method
 from ridezoo.agents.ppo.config import TrainingConfig, Variant, load_config
 from ridezoo.base.errors import InputError, unknown
 from ridezoo.base.settings import Settings
+from ridezoo.city.objects import fleet_name
 from ridezoo.envs.scenarios.files import load_scenario
 from ridezoo.envs.scenarios.scenario import Planning, Scenario
 from ridezoo.envs.views.earnings import require_fares
@@ -23,7 +24,8 @@ class Lane(Settings):
 
     def __str__(self) -> str:
         s = self.scenario
-        vehicles = f"{s.fleet_scale:g} x {Path(s.fleet).name}" if s.fleet else f"{s.vehicles} vehicles"
+        fleet = s.fleet and fleet_name(Path(s.fleet), Path(s.fleet).name)
+        vehicles = f"{s.fleet_scale:g} x {fleet}" if fleet else f"{s.vehicles} vehicles"
         return f"{s.name}, {s.start}-{s.end}, {vehicles}, rebalancer {self.rebalancer}"
 
 
