@@ -8,9 +8,11 @@ import pytest
 
 from ridezoo import InputError, evaluate, train
 from ridezoo.agents.ppo.config import TrainingConfig, load_config
+from ridezoo.base.tensor_files import read_tensors, write_tensors
 from ridezoo.study.comparison import compare
 from ridezoo.study.replay.timeline import Timeline
 from ridezoo.study.results import Results, read_run
+from ridezoo.study.training.checkpoint import CHECKPOINT, FORMAT
 from ridezoo.study.training.recipe import make_recipe
 from tests.cities import SMALL
 
@@ -56,6 +58,19 @@ def test_a_changed_fleet_file_is_not_resumed_but_a_sweep_of_its_scale_is(tmp_pat
     fleet.write_text(fleet.read_text().replace("18:10", "18:11"))
     with pytest.raises(InputError, match="another fleet file"):
         evaluate(vary={"fleet_scale": [2]}, **options)
+
+
+def test_nor_is_a_training_resumed_with_one_unless_its_checkpoint_lacks_the_hash(tmp_path, fleet):
+    config = TrainingConfig(**TINY, rollout=50, batch_size=50)
+    folder = train("demo", out=tmp_path / "run", config=config, decisions=50, fleet=fleet, **KEYS)
+    train(out=folder, resume=True)
+    fleet.write_text(fleet.read_text().replace("8,4", "9,4"))
+    with pytest.raises(InputError, match=r"fleet\.csv has changed"):
+        train(out=folder, resume=True)
+    tensors, header = read_tensors(folder / CHECKPOINT, FORMAT)
+    del header["fleet_hashes"]
+    write_tensors(folder / CHECKPOINT, tensors, header)
+    train(out=folder, resume=True)
 
 
 def test_few_served_are_explained_by_impatience_or_by_shifts(fleet):

@@ -23,6 +23,8 @@ class TrainingState(Settings):
 
     format: int = FORMAT
     recipe: Recipe
+    fleet_hashes: dict[str, str] = {}  # noqa: RUF012
+    """Of each fleet file, by its name in the recipe."""
     command: str = ""
     goal_decisions: int | None = None
     goal_s: float | None = None

@@ -14,9 +14,11 @@ from ridezoo.agents.learned.rounds import nothing_to_learn
 from ridezoo.agents.ppo.config import TrainingConfig, load_config
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError, warn
+from ridezoo.base.files import file_hash
 from ridezoo.base.outputs import Outputs
 from ridezoo.base.plugins import split_spec
 from ridezoo.base.progress import note, progress_bar, verbose
+from ridezoo.city.sources import find_data
 from ridezoo.envs.forms.simulation import ObservationFunction
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.views.bid_rewards import BidRewards
@@ -88,6 +90,7 @@ def train(
         if state is not None:
             _check_resumable(state.recipe, recipe, folder, told_again=config is not None)
         state = state or TrainingState(recipe=recipe, goal_decisions=recipe.config.decisions, command=command)
+        _pin_fleet_files(state, folder)
         if minutes or decisions:
             state.goal_decisions, state.goal_s = decisions, minutes and state.elapsed_s + 60 * minutes
         lanes, validation = (simulations_of(part, recipe, functions) for part in (recipe.lanes, recipe.validation))
@@ -176,6 +179,17 @@ def _check_resumable(stored: Recipe, asked: Recipe, folder: Path, *, told_again:
                 f"The run in {folder} uses the rebalancer {lane.rebalancer}. Code is never loaded on the word of a "
                 "checkpoint: pass the same --config again."
             )
+
+
+def _pin_fleet_files(state: TrainingState, folder: Path) -> None:
+    """Record what the fleet files hold, and refuse one that has changed since it was recorded."""
+    names = {lane.scenario.fleet for lane in [*state.recipe.lanes, *state.recipe.validation]}
+    hashes = {name: file_hash(find_data(name)) for name in sorted(filter(None, names))}
+    if changed := [name for name, digest in hashes.items() if state.fleet_hashes.get(name, digest) != digest]:
+        raise InputError(
+            f"Cannot resume {folder}: the fleet file {changed[0]} has changed. Restore it, or train in another folder."
+        )
+    state.fleet_hashes = hashes
 
 
 def _run(trainer: Any, outputs: Outputs) -> None:
