@@ -106,7 +106,7 @@ def test_the_objective_brings_its_rewards_and_fares_and_scales_a_fleet_file(tmp_
 
 def test_a_sweep_cannot_vary_the_seats_that_a_fleet_file_gives(tmp_path):
     (tmp_path / "vans.csv").write_text("count,seats\n3,6\n")
-    with pytest.raises(InputError, match="seats cannot be varied"):
+    with pytest.raises(InputError, match="seats cannot be varied"), pytest.warns(UserWarning, match="to no vehicle"):
         evaluate(fleet=tmp_path / "vans.csv", vary={"seats": [2, 8]}, seeds=1)
 
 
