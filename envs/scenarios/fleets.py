@@ -9,6 +9,7 @@ from ridezoo.base import limits
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.base.progress import note
+from ridezoo.city.objects import fleet_name, naming_fleet
 from ridezoo.city.streets import Streets
 from ridezoo.envs.scenarios.offers import SHIFT, taxis
 from ridezoo.envs.scenarios.scenario import Scenario, seconds_of
@@ -24,10 +25,20 @@ class Roster(NamedTuple):
     """The row of the file that each is from."""
     most_seats: int
     """Of the whole file, so that the same parties are too large at any hour."""
+    overridden: list[str]
+    """The scenario's keys that none of these vehicles takes."""
 
 
-def read_roster(path: Path, scenario: Scenario, streets: Streets) -> Roster:
-    """Return the vehicles whose shifts overlap the window. An empty cell takes the scenario's value."""
+def read_roster(path: Path, scenario: Scenario, streets: Streets | None) -> Roster:
+    """Return the vehicles whose shifts overlap the window. An empty cell takes the scenario's value.
+
+    Without `streets`, it only counts them: they have no places, and nothing is said.
+    """
+    with naming_fleet(path):
+        return _read_roster(path, scenario, streets)
+
+
+def _read_roster(path: Path, scenario: Scenario, streets: Streets | None) -> Roster:
     from ridezoo.city.fleet_files import read_fleet_file
 
     window = f"{scenario.start}-{scenario.end}"
@@ -38,16 +49,20 @@ def read_roster(path: Path, scenario: Scenario, streets: Streets) -> Roster:
     table = table[(table["start_s"] < scenario.duration_s) & (table["end_s"] > 0) & (table["count"] > 0)]
     if table.empty:
         raise InputError(f"No vehicle in {path} is on duty in {window}. Training takes train_start and train_end.")
-    if off := listed["count"].drop(table.index).sum():
-        note(f"{path.name}: {off:,} of {listed['count'].sum():,} vehicles are left out, off duty in {window}.")
+    if streets is not None and (off := listed["count"].drop(table.index).sum()):
+        name = fleet_name(path, path.name)
+        note(f"{name}: {off:,} of {listed['count'].sum():,} vehicles are left out, off duty in {window}.")
     table = table.assign(start_s=table["start_s"].clip(lower=0)).sort_index().sort_values("start_s", kind="stable")
     table = table.iloc[np.repeat(np.arange(len(table)), _scaled(table["count"].to_numpy(), scenario.fleet_scale))]
 
     offers, shifts = taxis(scenario, table["origin"].to_numpy()), np.empty(len(table), SHIFT)
-    offers["time_s"], offers["seats"], shifts["end_s"] = table["start_s"], table["seats"], table["end_s"]
-    for records, name in (offers, "cost_per_km"), (offers, "co2_g_per_km"), (shifts, "cost_per_hour"):
+    offers["time_s"], shifts["end_s"] = table["start_s"], table["end_s"]
+    defaulted = {"seats": offers, "cost_per_km": offers, "co2_g_per_km": offers, "cost_per_hour": shifts}
+    for name, records in defaulted.items():
         records[name] = table[name].fillna(getattr(scenario, name))
-    return Roster(offers, shifts, table.index.to_numpy(), int(listed["seats"].max()))
+    most_seats = int(listed["seats"].fillna(scenario.seats).max())
+    overridden = [name for name in defaulted if table[name].notna().all()]
+    return Roster(offers, shifts, table.index.to_numpy(), most_seats, overridden)
 
 
 def _scaled(counts: Array, scale: float) -> Array:

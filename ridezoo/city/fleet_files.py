@@ -11,6 +11,7 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.city.clocks import DAY_S
 from ridezoo.city.keys import CityKeys
+from ridezoo.city.objects import fleet_name
 from ridezoo.city.reading.columns import PLACES, TIME_UNIT, VAGUE
 from ridezoo.city.reading.strict_tables import StrictTable
 from ridezoo.city.streets import Streets
@@ -37,6 +38,7 @@ COLUMNS = {
     "shift_start": [rf"{_SHIFT}(starts?|begins?|from){_TIME}"],
     "shift_end": [rf"{_SHIFT}(ends?|finish|until|to){_TIME}"],
     "shift": [r"shift(times?|hours)?|(working)?hours"],
+    "shift_length": [rf"((shift|duty|work(ing)?)(length|duration|hours|hrs)|duration|hours|hrs){TIME_UNIT}?"],
     **RATES,
     "label": [r"(vehicle|car|taxi|driver)?(id|name|kind|type|label|model)|vehicle|notes?|comments?"],
 }
@@ -44,25 +46,29 @@ NAMES = "count, seats, lon and lat or node, shift_start, shift_end, cost_per_km,
 
 
 def read_fleet_file(
-    path: Path, streets: Streets, keys: CityKeys, seats: int, start_s: float, duration_s: float
+    path: Path, streets: Streets | None, keys: CityKeys, seats: int, start_s: float, duration_s: float
 ) -> pd.DataFrame:
-    """Return `count`, `seats`, `origin` or -1, `start_s`, `end_s`, and `RATES` with NaN for an empty cell.
+    """Return `count`, `seats`, `origin` or -1, `start_s`, `end_s` and `RATES`. Empty seats and rates are NaN.
 
     The index is the file's row. Shifts are in seconds since `start_s` on the clock. They repeat daily, so each row
     comes twice: for the shift that begins in the next 24 hours, and for the one before.
+    Without `streets`, the places are not read, and nothing is warned of.
     """
     table = StrictTable(path, COLUMNS, [], kind="vehicles", limit=limits.VEHICLES)
     if "label" in table:
         totals = table.matches("label", r"(grand |sub-? ?)?totals?\b.*|sum:?|average|mean")
         table.refuse(totals, "label", "seems to sum up other rows, and would add vehicles. Remove or rename the row")
+        problem = "has nothing beside it, and would add a vehicle. Fill in another cell, or remove the row"
+        table.refuse(table.only_filled("label"), "label", problem)
     for meaning in ("count", "cost_per_km"):
         if meaning in table and re.fullmatch(r"number|costs?", name := table.name(meaning).strip().lower()):
             table.note(f"The column {name!r} is read as {meaning}. Rename it, to say what it means.")
     fleet = pd.DataFrame({"count": _counts(table), "seats": _seats(table, seats)}, index=table.row_numbers)
-    fleet = fleet.assign(origin=_origins(table, streets), **_rates(table))
+    fleet = fleet.assign(origin=-1 if streets is None else _origins(table, streets), **_rates(table))
     shifts = _shifts(table, keys, start_s, duration_s)
     table.note_unread(f"A fleet file has {NAMES}.")
-    table.warn()
+    if streets is not None:
+        table.warn(fleet_name(path, str(path)))
     return pd.concat([fleet.assign(start_s=begins_s, end_s=ends_s) for begins_s, ends_s in shifts])
 
 
@@ -86,7 +92,7 @@ def _seats(table: StrictTable, usual: int) -> Array:
         # The scenario's `seats` becomes the largest, and would then mean something else for the empty cells.
         problem = f"is more than the scenario's seats={usual}, which the empty cells take. Fill those in"
         table.refuse(seats > usual, "seats", problem)
-    return np.nan_to_num(seats, nan=usual).astype(np.int64)
+    return seats
 
 
 def _origins(table: StrictTable, streets: Streets) -> Array:
@@ -110,7 +116,8 @@ def _shifts(table: StrictTable, keys: CityKeys, start_s: float, duration_s: floa
     """Return the starts and ends of the shifts, and of those a day earlier. An open end is infinite."""
     (begins_s, ends_s, counted), last = table.shifts(keys), "shift_end" if "shift_end" in table else "shift"
     table.refuse(begins_s == ends_s, last, "leaves the shift no time. A whole day is 00:00 to 24:00")
-    if counted and (keys.time_format == "seconds" or not (begins_s >= duration_s).all()):
+    all_late = np.fmin.reduce(begins_s) >= duration_s  # of the starts that are given
+    if counted and (keys.time_format == "seconds" or not all_late):
         table.refuse(ends_s < begins_s, last, "is before the shift's start")
         return [(np.nan_to_num(begins_s), np.nan_to_num(ends_s, nan=np.inf))]
     if counted:

@@ -1,6 +1,7 @@
 """Fleet files, on the grid. The window is 18:00-21:00 unless it is set."""
 
 import math
+import warnings
 
 import pandas as pd
 import pytest
@@ -63,6 +64,8 @@ def test_kinds_become_vehicles_and_empty_cells_take_the_scenarios_values(read):
         ("09:00,05:00", {}, [(0, 11 * H)]),
         ("19,22", {}, [(H, 4 * H)]),
         ("0630,1930", {}, [(0, 1.5 * H)]),
+        ("01/12/2015 19:00,02/12/2015 03:00", {}, [(H, 9 * H)]),
+        ("2015-12-01 19:00,03:00", {}, [(H, 9 * H)]),
         ("0.8125,0.875", {}, [(1.5 * H, 3 * H)]),
         ("2015-12-01 19:00:00,2015-12-02 03:00:00", {}, [(H, 9 * H)]),
     ],
@@ -75,6 +78,8 @@ def test_shifts_are_on_the_clock(read, cells, keys, expected):
     "text",
     [
         "shift\n19:00-20:30\n",
+        "hours\n19:00-20:30\n",
+        "shift,shift_start,shift_end,hours\n2,19:00,20:30,1.5\n",
         "Shift start (h);Shift end (h)\n19;20,5\n",
         "shift_start_s,shift_end_s\n3600,9000\n",
         "start (hhmm),end (hhmm)\n1900,2030\n",
@@ -83,6 +88,19 @@ def test_shifts_are_on_the_clock(read, cells, keys, expected):
 )
 def test_other_ways_to_write_a_shift(read, text):
     assert shifts(read(text)) == [(H, 2.5 * H)]
+
+
+def test_seconds_count_from_midnight_if_all_the_starts_that_are_given_are_too_late(read):
+    text = "count,shift_start_s,shift_end_s\n1,21600,68400\n1,,\n"
+    with pytest.warns(UserWarning, match="count from midnight"):
+        assert shifts(read(text)) == [(0, H), (0, NEVER)]
+    assert shifts(read("shift_end_s\n3600\n")) == [(0, H)]
+
+
+def test_a_roster_of_several_days_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="have 2 dates, which play no part"):
+        episodes = read("start,end\n2015-12-01 19:00,2015-12-01 20:00\n2015-12-02 19:00,2015-12-02 20:00\n")
+    assert shifts(episodes) == [(H, 2 * H)] * 2
 
 
 def test_training_has_the_vehicles_of_its_own_hours_and_scales_each_kind(read):
@@ -115,7 +133,23 @@ def test_training_has_the_vehicles_of_its_own_hours_and_scales_each_kind(read):
         ("count,shift\n1,9-5\n", "row 2: shift '9-5' could be am or pm"),
         ("shift_start,shift_end\n9 am,5:00\n", "row 2: shift_end '5:00' could be am or pm"),
         ("shift,shift_start\nlate,19:00\n18:00-19:00,\n", "row 3: shift '18:00-19:00' would be ignored"),
+        ("count,shift_start,shift_hours\n2,06:00,8\n", "row 2: shift_hours '8' seems to be the shift's length"),
+        ("count,shift_start,hours\n2,06:00,7.5\n", "row 2: hours '7.5' seems to be the shift's length"),
+        ("count,shift_start,shift\n2,06:00,8h\n", "row 2: shift '8h' seems to be the shift's length"),
+        ("shift,shift_end,hours\nlate,20:00,1\n", "row 2: hours '1' seems to be the shift's length"),
+        ("shift_start,Duration (min)\n06:00,480\n", r"row 2: Duration \(min\) '480' seems to be the shift's"),
         ("kind,count\nvan,2\nTotal,2\n", "row 3: kind 'Total' seems to sum up other rows"),
+        ("kind,count\nvan,2\nSource: depot roster\n", "row 3: kind 'Source: depot roster' has nothing beside it"),
+        ("kind,count\nday\nvan,2\n", "row 2: kind 'day' has nothing beside it"),
+        ("kind,count\n#van,60\ncar,2\n", "row 2: '#van' could be a comment or a name"),
+        ("kind,count,seats\na,#N/A,4\n", "row 2: count '#N/A' is a spreadsheet's error"),
+        ("count,shift_start,shift_end\n1,#N/A,#N/A\n", "row 2: shift_start '#N/A' is a spreadsheet's error"),
+        ("count,lon,lat\n1,#N/A,#N/A\n", "row 2: lon '#N/A' is a spreadsheet's error"),
+        ("count,seats\n#DIV/0!,4\n", "row 2: count '#DIV/0!' is a spreadsheet's error"),
+        ("start,end\n2015-12-01 06:00,2015-12-03 08:00\n", "row 2: end '2015-12-03 08:00' is not within 24 hours"),
+        ("start,end\n2015-12-02 06:00,2015-12-01 20:00\n", "row 2: end '2015-12-01 20:00' is not within 24 hours"),
+        ("start,end\n06:00,44:00\n", "row 2: end '44:00' is not within 24 hours"),
+        ("start (h),end (h)\n6,44\n", "row 2: end .h. '44' is not within 24 hours"),
         ("count\n0\n", "every count is 0"),
         ("colour,weight\nred,1\n", "needs at least one of count, seats"),
     ],
@@ -123,6 +157,23 @@ def test_training_has_the_vehicles_of_its_own_hours_and_scales_each_kind(read):
 def test_a_mistake_is_named_with_its_row_and_column(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.filterwarnings("ignore:.*not read")
+@pytest.mark.parametrize("first", ["kind", "category"])
+def test_comments_are_skipped_and_a_numbered_name_is_not(read, first):
+    episodes = read(f"{first},count,seats\n# old: van,60,8\n#12,2,4\n# comment\n#\ncar,NA,3\n")
+    assert episodes.draw(0).fleet_rows.tolist() == [3, 3, 6]
+
+
+def test_a_list_of_names_is_a_fleet_even_if_the_first_holds_a_unit(read):
+    assert read("name\nday car\nnight car\n").scenario.vehicles == 2
+
+
+def test_a_workbooks_error_is_no_empty_cell(tmp_path):
+    pd.DataFrame({"count": [2, "#N/A"], "seats": 4}).to_excel(tmp_path / "fleet.xlsx", index=False)
+    with pytest.raises(InputError, match="row 3: count '#N/A' is a spreadsheet's error"):
+        Episodes(load_scenario(fleet=tmp_path / "fleet.xlsx", max_lat=None), city_of(grid()))
 
 
 def test_a_column_that_is_not_read_is_named(read):
@@ -135,6 +186,16 @@ def test_a_vague_column_and_a_key_without_effect_are_named(read):
         read("number\n101\n")
     with pytest.warns(UserWarning, match="pool_discount=0.5 has no effect without fares=true"):
         read("count\n1\n", pool_discount=0.5)
+
+
+@pytest.mark.parametrize("key", ["seats", "cost_per_km", "cost_per_hour", "co2_g_per_km"])
+def test_a_changed_key_that_no_vehicle_on_duty_takes_is_named(read, key):
+    with pytest.warns(UserWarning, match=f"{key}=3 applies to no vehicle"):
+        read(f"shift,{key}\n18:00-20:00,2\n06:00-08:00,{1 if key == 'seats' else ''}\n", fares=True, **{key: 3})
+    with warnings.catch_warnings(action="error"):
+        read(f"count,{key}\n1,2\n1,\n", fares=True, **{key: 3})
+        episodes = read(f"count,{key}\n1,2\n", fares=True)
+        Episodes(episodes.scenario, episodes.city)
 
 
 def test_a_cost_per_hour_is_not_taken_for_one_per_km(read):
@@ -155,8 +216,28 @@ def test_other_keys_for_the_vehicles_clash(read, keys, message):
         read("count\n1\n", **keys)
 
 
+def test_the_scenario_of_a_run_can_be_loaded_again(read):
+    text = "count,seats,node,shift\n4,8,103,06:00-19:00\n6,4,,17:00-23:00\n2,4,,22:00-08:00\n"
+    scenario = read(text, fleet_scale=1.5).scenario
+    assert scenario.vehicles == 15 and load_scenario(**scenario.model_dump(mode="json")) == scenario
+    with pytest.raises(InputError, match="and the file gives 10"):
+        read(text, vehicles=15)
+
+
 def test_a_scenario_file_finds_the_fleet_beside_it_and_python_may_give_a_table(tmp_path):
     (tmp_path / "fleet.csv").write_text("count\n3\n")
     (tmp_path / "town.toml").write_text('extends = "demo-rush"\nfleet = "fleet.csv"\n')
     for keys, vehicles in ({}, 3), ({"fleet": pd.DataFrame({"count": [2, 5]})}, 7):
         assert Episodes(load_scenario(tmp_path / "town.toml", **keys), city_of(grid())).scenario.vehicles == vehicles
+
+
+def test_messages_call_a_table_from_python_what_it_is():
+    def read(**columns):
+        Episodes(load_scenario(fleet=pd.DataFrame(columns), max_lat=None), city_of(grid()))
+
+    with pytest.raises(InputError, match=r"^the fleet's DataFrame, row 2: count '2.5' is not a whole"):
+        read(count=[1, 2.5])
+    with pytest.raises(InputError, match=r"^No vehicle in the fleet's DataFrame is on duty"):
+        read(shift=["06:00-08:00"])
+    with pytest.warns(UserWarning, match=r"^the fleet's DataFrame: These columns are not read"):
+        read(count=[1], colour=["red"])

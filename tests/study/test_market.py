@@ -8,9 +8,11 @@ import pytest
 
 from ridezoo import InputError, evaluate, train
 from ridezoo.agents.ppo.config import TrainingConfig, load_config
+from ridezoo.base.tensor_files import read_tensors, write_tensors
 from ridezoo.study.comparison import compare
 from ridezoo.study.replay.timeline import Timeline
 from ridezoo.study.results import Results, read_run
+from ridezoo.study.training.checkpoint import CHECKPOINT, FORMAT
 from ridezoo.study.training.recipe import make_recipe
 from tests.cities import SMALL
 
@@ -58,6 +60,19 @@ def test_a_changed_fleet_file_is_not_resumed_but_a_sweep_of_its_scale_is(tmp_pat
         evaluate(vary={"fleet_scale": [2]}, **options)
 
 
+def test_nor_is_a_training_resumed_with_one_unless_its_checkpoint_lacks_the_hash(tmp_path, fleet):
+    config = TrainingConfig(**TINY, rollout=50, batch_size=50)
+    folder = train("demo", out=tmp_path / "run", config=config, decisions=50, fleet=fleet, **KEYS)
+    train(out=folder, resume=True)
+    fleet.write_text(fleet.read_text().replace("8,4", "9,4"))
+    with pytest.raises(InputError, match=r"fleet\.csv has changed"):
+        train(out=folder, resume=True)
+    tensors, header = read_tensors(folder / CHECKPOINT, FORMAT)
+    del header["fleet_hashes"]
+    write_tensors(folder / CHECKPOINT, tensors, header)
+    train(out=folder, resume=True)
+
+
 def test_few_served_are_explained_by_impatience_or_by_shifts(fleet):
     assert "Raise patience_s=5" in evaluate(seeds=1, patience_s=5, **SMALL)["unserved_cause"][0]
     fleet.write_text("count,shift\n8,06:00-18:01\n")
@@ -91,7 +106,7 @@ def test_the_objective_brings_its_rewards_and_fares_and_scales_a_fleet_file(tmp_
 
 def test_a_sweep_cannot_vary_the_seats_that_a_fleet_file_gives(tmp_path):
     (tmp_path / "vans.csv").write_text("count,seats\n3,6\n")
-    with pytest.raises(InputError, match="seats cannot be varied"):
+    with pytest.raises(InputError, match="seats cannot be varied"), pytest.warns(UserWarning, match="to no vehicle"):
         evaluate(fleet=tmp_path / "vans.csv", vary={"seats": [2, 8]}, seeds=1)
 
 

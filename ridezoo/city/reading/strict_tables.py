@@ -15,17 +15,33 @@ from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.columns import Meanings
 from ridezoo.city.reading.coordinates import SNAP_M, fits_if_swapped
 from ridezoo.city.reading.ids import id_text, positions
-from ridezoo.city.reading.shift_times import ENDS, is_range, might_mean_pm, read_shift_times, split_range
+from ridezoo.city.reading.shift_times import (
+    ENDS,
+    count_dates,
+    is_length,
+    is_not_daily,
+    is_range,
+    might_mean_pm,
+    read_shift_times,
+    split_range,
+)
 from ridezoo.city.reading.tables import Table
 from ridezoo.city.reading.times import DAY_S, TimeReader
 from ridezoo.city.street_arrays import Streets
 
+SHEET_ERROR = r"#(N/?[AV]|N/D|[\w/]+[!?])"
+"""Such as `#N/A`, `#DIV/0!` and `#NAME?`, also in some other languages."""
+
 
 class StrictTable:
-    """Gives whole columns. `kind` says what the rows are, in the plural, and `limit` how many there may be."""
+    """Gives whole columns. `kind` says what the rows are, in the plural, and `limit` how many there may be.
+
+    Where any cell may be empty, nearly any line would pass for a row. So if no column is `required`, comments are
+    skipped, and a spreadsheet's errors are not taken for empty cells.
+    """
 
     def __init__(self, path: Path, meanings: Meanings, required: Sequence[str], *, kind: str, limit: Limit) -> None:
-        self._table = table = Table(path, meanings, kind=kind)
+        self._table = table = Table(path, meanings, kind=kind, errors=not required)
         table.require(*required)
         if not table.columns:
             table.require(next(iter(meanings)), remedy=f"It needs at least one of {', '.join(meanings)}.")
@@ -35,16 +51,20 @@ class StrictTable:
             limit.check(sum(map(len, chunks)))
         if table.cut_line:
             raise InputError(f"{path}: the last line is cut off.")
+        comments = pd.Index([]) if required else _comments(table)
+        chunks = [chunk.drop(comments, errors="ignore") for chunk in chunks]
         if not any(map(len, chunks)):
             raise InputError(f"{path} holds no {kind}.")
         for row, cell in table.findings.overflow.items():
-            if cell[0].isdigit():
+            if cell[0].isdigit() and row not in comments:
                 raise InputError(
                     f"{path}, row {row}: {cell!r} lies beyond the header's last column. If a number holds a "
                     f"{table.separator!r}, put it in quotes or write it without; or else name the column."
                 )
         self.path, self._rows = path, pd.concat(chunks)
         self.row_numbers = self._rows.index
+        for meaning in [] if required else self._rows:
+            self.refuse(self.matches(meaning, SHEET_ERROR), meaning, "is a spreadsheet's error. Mend or empty the cell")
 
     def __contains__(self, meaning: str) -> bool:
         return meaning in self._rows
@@ -106,15 +126,27 @@ class StrictTable:
             names = " and ".join(map(self.name, meanings))
             raise InputError(f"{self.path}: of {names}, one is on the clock and one is a count. Write both alike.")
         start_s, end_s = (each.time_s if each else np.full(len(rows), np.nan) for each in times)
-        if "shift" in self and "shift" not in meanings:
-            unread = is_range(rows["shift"]) & np.isnan(start_s) & np.isnan(end_s)
-            self.refuse(unread, "shift", "would be ignored, since other columns give the shifts. Put it in those")
-        if all(times) and not any(counted):
+        open_ended = np.isnan(start_s) | np.isnan(end_s)
+        for spare in (meaning for meaning in ("shift", "shift_length") if meaning in self):
+            problem = "would be ignored, since other columns give the shifts. Put it in those"
+            self.refuse(open_ended & is_range(rows[spare]), spare, problem)
+            problem = "seems to be the shift's length, which is not read. Give shift_start and shift_end"
+            self.refuse(open_ended & is_length(rows[spare]), spare, problem)
+        if (dates := max(map(count_dates, list(filter(None, times))[:1]), default=0)) > 1:
+            self.note(f"Its shifts have {dates} dates, which play no part: all are on duty daily. Keep one day's rows.")
+        if times[0] and times[1] and not any(counted):
+            problem = "is not within 24 hours after the shift's start. Shifts repeat daily, so give one day's"
+            self.refuse(is_not_daily(times[0], times[1]), meanings[1], problem)
             for meaning, fault in zip(meanings, might_mean_pm(columns[0], columns[1], start_s, end_s), strict=True):
                 self.refuse(
                     fault, meaning, "could be am or pm. Add that to both times, or write them as 05:00 or 17:00"
                 )
         return start_s, end_s, any(counted)
+
+    def only_filled(self, meaning: str) -> Array:
+        """Tell which rows leave all other columns empty, if there are others."""
+        others = self._rows.drop(columns=meaning)
+        return others.isna().all(axis=1).to_numpy() & (others.shape[1] > 0)
 
     def matches(self, meaning: str, pattern: str) -> Array:
         """Tell which cells of a column are a pattern, in either case."""
@@ -156,7 +188,19 @@ class StrictTable:
         ]:
             self.note(f"These columns are not read: {', '.join(names[:25])}. {remedy}")
 
-    def warn(self) -> None:
+    def warn(self, name: str | None = None) -> None:
         """Tell the user what was assumed while the columns were read. Call it last."""
         for note in self._table.findings.notes.values():
-            warnings.warn(f"{self._table.path}: {note}", stacklevel=2)
+            warnings.warn(f"{name or self.path}: {note}", stacklevel=2)
+
+
+def _comments(table: Table) -> pd.Index:
+    """Return the rows that begin with `# `. `#12` is a name, and `#van` could be either."""
+    cells = table.first_cells()
+    cells = cells[cells.str.startswith("#") & ~cells.str.fullmatch(rf"#\d+|{SHEET_ERROR}", case=False)]
+    if len(unclear := cells[~cells.str.match(r"#(\W|$)")]):
+        raise InputError(
+            f"{table.path}, row {unclear.index[0]}: {unclear.iloc[0]!r} could be a comment or a name. "
+            "Put a space after the # to skip the row, or remove the #."
+        )
+    return cells.index
