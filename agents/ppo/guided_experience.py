@@ -22,7 +22,7 @@ def guided_step(
     fleet, earned = simulation.fleet, np.zeros(len(simulation.fleet))
     if agents.actor is None or not len(fleet.choosing):
         simulation.step(fleet.default_actions())
-        return earned, 0
+        return earned - agents.rewards.forfeits(fleet), 0
     options = appraise(fleet, agents.value, agents.rewards)
     actions, log_probs = agents.actor.sample(options.inputs, options.masks, rng)
     wanted = options.of_bids(fleet.perceived[options.vehicles], actions)

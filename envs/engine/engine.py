@@ -108,6 +108,11 @@ class Engine:
         oldest = self.world.clock["oldest"][0]
         return oldest + (self.requests["status"][oldest:] <= up_to.value).nonzero()[0]
 
+    def lost(self) -> Array:
+        """Return the requests that a vehicle lost in the last step. It is kept only where riders have a patience."""
+        first = self.world.clock["first_lost"][0] if len(self._script.gives_up_s) else len(self.world.requests)
+        return first + (self.requests["lost_by"][first:] >= 0).nonzero()[0]
+
     def sight(self) -> Sight:
         """Return what the agents perceive now. It is worked out only when asked for."""
         stamp = self.world.clock["changes"][0]

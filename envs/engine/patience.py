@@ -33,8 +33,9 @@ def decline_late_pickups(world: World, gives_up_s: Array, scratch: Array) -> Non
     Each plan is gone through in order, so nobody leaves over a delay that an earlier rider's leaving undoes.
     These are a step's first losses, so those of the step before are forgotten here.
     """
-    for request in range(world.clock[0].known):
+    for request in range(world.clock[0].first_lost, world.clock[0].known):
         world.requests[request].lost_by = -1
+    world.clock[0].first_lost = world.clock[0].known
     for vehicle in range(len(world.vehicles)):
         v, i = world.vehicles[vehicle], 0
         while i < v.stops:

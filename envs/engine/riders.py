@@ -77,7 +77,7 @@ def alight(world: World, vehicle: int, request: int, delivered: bool) -> None:
                 plan[i].earliest_s, r.deadline_s = max(plan[i].earliest_s, r.ready_s), plan[i].latest_s
         world.clock[0].oldest = min(world.clock[0].oldest, request)
     else:
-        r.lost_by = vehicle
+        _note_loss(world, request, vehicle)
         _begin_waiting(world, request, v.node, v.ready_s)
 
 
@@ -90,9 +90,15 @@ def release(world: World, request: int) -> None:
         r.next_vehicle, r.cut_off = -1, r.status == Status.ABOARD
     if r.status == Status.ASSIGNED:
         remove_stops(world, r.vehicle, request)
-        r.status, r.lost_by, r.vehicle = Status.PENDING, r.vehicle, -1
+        _note_loss(world, request, r.vehicle)
+        r.status, r.vehicle = Status.PENDING, -1
         if r.changing:
             _begin_waiting(world, request, r.origin, max(r.ready_s, world.clock[0].now_s))
+
+
+@kernel
+def _note_loss(world: World, request: int, vehicle: int) -> None:
+    world.requests[request].lost_by, world.clock[0].first_lost = vehicle, min(world.clock[0].first_lost, request)
 
 
 @kernel

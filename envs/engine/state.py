@@ -147,6 +147,7 @@ CLOCK = record(
     joined="i8",  # how many vehicles have been revealed
     logged="i8",
     changes="i8",  # counts changes of plans and time, so that what is derived from the state knows when it is stale
+    first_lost="i8",  # no request before this one has a `lost_by`
 )
 
 

@@ -49,9 +49,7 @@ def lost_riders(fleet: Fleet) -> Array:
 
     They cancelled, or were released by a delay or a breakdown. A bid that its rider declined at once is not among them.
     """
-    if fleet.scenario.patience_s is None:
-        return np.empty(0, np.int64)
-    return np.flatnonzero(fleet.requests["lost_by"] >= 0)
+    return np.empty(0, np.int64) if fleet.scenario.patience_s is None else fleet.lost
 
 
 def direct_profit(requests: Array, fleet: Fleet) -> Array:

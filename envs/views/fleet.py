@@ -63,6 +63,11 @@ class Fleet:
         return self._engine.pending(Status.ASSIGNED)
 
     @property
+    def lost(self) -> Array:
+        """With `patience_s`, the ids of the requests that left a plan in the last step. Each has a `lost_by`."""
+        return self._engine.lost()
+
+    @property
     def mean_trip(self) -> tuple[float, float]:
         """The mean direct seconds and metres of the last half hour's requests."""
         return mean_trip(self._engine.pinned_world)

@@ -119,6 +119,18 @@ def test_the_fleet_keeps_the_pay_for_just_the_riders_whom_it_serves(upset):
     assert np.sum(rewards) == measure(simulation.logs())["served"] and np.min(rewards) < 0
 
 
+def test_the_value_is_taught_of_riders_who_are_lost_while_nobody_has_a_choice():
+    keys = SMALL | {"requests": 40, "delays_per_hour": 30, "patience_s": 400, "max_wait_s": 300}
+    simulation, rng = Simulation("demo", **keys, planning="ahead"), np.random.default_rng(0)
+    simulation.reset(0)
+    agents, steps = PPO(shipped="rush")._agents._replace(rewards=COUNTING), []
+    while not simulation.done:
+        earned, choices = guided_step(simulation, agents, 1, rng, [])
+        steps.append((earned.sum(), choices))
+    assert sum(earned for earned, _ in steps) == measure(simulation.logs())["served"]
+    assert any(earned < 0 and choices == 0 for earned, choices in steps)
+
+
 @pytest.mark.parametrize(("patience_s", "earns"), [(10, True), (9, False)])
 def test_the_value_is_not_taught_that_a_declined_ride_was_earned(patience_s, earns):
     simulation, rng = market([(0, 1, 7, 1)], [0], patience_s=[patience_s], planning="ahead"), np.random.default_rng(0)
