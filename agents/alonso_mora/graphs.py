@@ -119,13 +119,13 @@ def _price_singles(world: World, batch: _Batch, seekers: Seekers, costs: Array) 
         for cell in range(cells):
             if world.clock[0].now_s + floor_s(world, cell, r.origin) > r.deadline_s + EPS:
                 continue
-            for vehicle in seekers.vehicle[seekers.first[cell] : seekers.first[cell + 1]]:
+            for vehicle in seekers.vehicle[seekers.places.first[cell] : seekers.places.first[cell + 1]]:
                 if within_reach(world, vehicle, request) and might_take(world, vehicle, request):
                     cost = best_route(world, vehicle, batch.requests[row : row + 1], batch.weights, batch.search)
                     costs[row, vehicle] = cost - batch.base[vehicle]
     for vehicle in range(len(world.vehicles)):
-        for row in range(len(costs) if seekers.twin[vehicle] != vehicle else 0):
-            costs[row, vehicle] = costs[row, seekers.twin[vehicle]]
+        for row in range(len(costs) if seekers.places.twin[vehicle] != vehicle else 0):
+            costs[row, vehicle] = costs[row, seekers.places.twin[vehicle]]
 
 
 @kernel

@@ -48,7 +48,7 @@ class Gaps(NamedTuple):
     @classmethod
     def blank(cls, world: World) -> "Gaps":
         """Return room for any plans of this world. Only the part that is used takes memory."""
-        (size, length), cells = world.plans.shape, world.tables.cells.floor.shape[1]
+        (size, length), cells = world.plans.shape, world.cells.floor.shape[1]
         room, work = (size + 1) * (length + 1), np.zeros((WORK_ROWS, length), STOP)
         lists = np.zeros(room, OPENING), np.zeros(room, GAP), np.zeros(room, GAP)
         return cls(np.zeros(size, _PLAN), *lists, np.zeros(cells + 3, np.int64), np.zeros(room, np.int32), work)
@@ -57,7 +57,7 @@ class Gaps(NamedTuple):
 @kernel
 def insert_cheapest(world: World, requests: Array, weights: Weights, gaps: Gaps) -> None:
     """Put each request in turn at its cheapest place in any plan, if it has one. Ties go to the first vehicle."""
-    cells, used, latest_s = world.tables.cells.floor.shape[1], len(gaps.openings), 0.0
+    cells, used, latest_s = world.cells.floor.shape[1], len(gaps.openings), 0.0
     for request in requests:
         latest_s = max(latest_s, world.requests[request].deadline_s + ROUNDING)
     for request in requests:
@@ -74,7 +74,7 @@ def insert_cheapest(world: World, requests: Array, weights: Weights, gaps: Gaps)
 @kernel
 def _sort_gaps(world: World, weights: Weights, latest_s: float, gaps: Gaps) -> int:
     """List the whole fleet's gaps, and return how many openings that takes."""
-    first, cells, used, count = gaps.first, world.tables.cells.floor.shape[1], 0, 0
+    first, cells, used, count = gaps.first, world.cells.floor.shape[1], 0, 0
     for vehicle in range(len(world.vehicles)):
         count += _list_gaps(world, vehicle, weights, latest_s, gaps, used, gaps.unsorted[count:])
         used += world.vehicles[vehicle].stops + 1
@@ -97,7 +97,7 @@ def _list_gaps(world: World, vehicle: int, weights: Weights, latest_s: float, ga
     plan, openings, rules, count = gaps.plans[vehicle], gaps.openings[used:], world.rules, 0
     plan.first, plan.searched_for = used, -1
     plan.count = list_openings(world, vehicle, gaps.work[BASE], openings)
-    cells, unbounded = world.tables.cells, plan.count == UNBOUNDED or weights.distance != 0
+    cells, unbounded = world.cells, plan.count == UNBOUNDED or weights.distance != 0
     for i in range(abs(plan.count)):
         opening, row = openings[i], out[count]
         row.vehicle, row.leave_s, row.last = vehicle, opening.leave_s, i == abs(plan.count) - 1
@@ -110,8 +110,8 @@ def _list_gaps(world: World, vehicle: int, weights: Weights, latest_s: float, ga
 
 @inline_kernel
 def _cheapest_vehicle(world: World, request: int, weights: Weights, gaps: Gaps) -> int:
-    r, cells, least, chosen = world.requests[request], world.tables.cells.floor.shape[1], math.inf, -1
-    left_s, own = r.deadline_s - world.clock[0].now_s + ROUNDING, int(world.tables.cells.cell[r.origin])
+    r, cells, least, chosen = world.requests[request], world.cells.floor.shape[1], math.inf, -1
+    left_s, own = r.deadline_s - world.clock[0].now_s + ROUNDING, int(world.cells.cell[r.origin])
     for turn in range(cells + 1):
         cell = own ^ turn if turn < cells else cells  # by their numbering, this goes roughly outwards
         if turn < cells and floor_s(world, cell, r.origin) > left_s:
@@ -133,7 +133,7 @@ def _cheapest_vehicle(world: World, request: int, weights: Weights, gaps: Gaps) 
 @inline_kernel
 def _sift(world: World, r: Any, weights: Weights, least: float, rows: Array, sifted: Array) -> int:
     """List the vehicles of the gaps that might take a pick-up for `least` or less. The loop has no branch."""
-    cells, ready_s, latest_s, count = world.tables.cells, r.ready_s, r.deadline_s + ROUNDING, 0
+    cells, ready_s, latest_s, count = world.cells, r.ready_s, r.deadline_s + ROUNDING, 0
     inward, outward = cells.inward[cells.block[r.origin]], cells.outward[cells.block[r.origin]]
     seconds, direct_s = unit_s(world), drive_s(world, r.origin, r.destination)
     least -= least_ride_cost(world, r, weights) - world.plans.shape[1] * rounding_cost(weights)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ridezoo.base.arrays import Array, read_only
+from ridezoo.base.errors import InputError
 from ridezoo.base.jit import cpu_time, pinned
 from ridezoo.base.limits import SPARE_STOPS
 from ridezoo.city.network import Network
@@ -72,12 +73,15 @@ class Engine:
         self._move(self._pinned_script)
 
     def __getstate__(self) -> dict[str, Any]:
-        bare = self.world._replace(tables=None, xy=None)  # type: ignore[arg-type]
+        bare = self.world._replace(tables=None, xy=None, cells=())  # type: ignore[arg-type]
         return vars(self) | {"_world": bare, "pinned_world": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_world" not in state:
+            raise InputError("This env was pickled by another version of ridezoo. Make it anew from its scenario.")
         vars(self).update(state)
-        self.world = self.world._replace(tables=self.network.indexed_tables, xy=read_only(self.network.xy))
+        network = self.network
+        self.world = self.world._replace(tables=network.tables, cells=network.cells, xy=read_only(network.xy))
 
     @property
     def world(self) -> World:
@@ -216,7 +220,7 @@ class Engine:
         self._move(script._replace(requests=script.requests[: clock["known"]], offers=script.offers[: clock["joined"]]))
         began, self._period = cpu_time(), period
         self.network = self._free_network = timetable.network(period)
-        self.world = self.world._replace(tables=self.network.indexed_tables)
+        self.world = self.world._replace(tables=self.network.tables, cells=self.network.cells)
         self.loading_cpu_s += cpu_time() - began
         return True
 
@@ -262,7 +266,8 @@ def _new_world(scenario: Scenario, network: Network, episode: Episode) -> World:
     rules: dict[str, Any] = {key: derived[key] if key in derived else getattr(scenario, key) for key in Rules._fields}
     return World(
         rules=Rules(**rules),
-        tables=network.indexed_tables,
+        tables=network.tables,
+        cells=network.cells,
         xy=network.xy,
         clock=clock,
         requests=np.zeros(requests, REQUEST),

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
+from ridezoo.base.derived import derived
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.base.prefetch import prefetch
 from ridezoo.city.cells import MOST_CELLS, MOST_UNITS
@@ -23,6 +24,25 @@ MARGIN = 0.01
 """Units of the bounds that make up for the rounding of 32-bit numbers."""
 
 
+class Places(NamedTuple):
+    """Work space for sorting the seekers."""
+
+    first: Array
+    """Cell `c` has the seekers' rows from `first[c]` to `first[c + 1]`."""
+    twin: Array
+    """For each vehicle of the fleet, an empty one just like it that has looked for it; or else itself."""
+    last_empty: Array
+    """For each node, the last empty vehicle that looked from it."""
+    unsorted: Array
+
+    @classmethod
+    def blank(cls, vehicles: int) -> "Places":
+        """Return room for a fleet."""
+        first, last_empty = np.zeros(MOST_CELLS + 2, np.int64), np.zeros(2**16, np.int32)
+        return cls(first, np.arange(vehicles), last_empty, np.zeros(vehicles + 1, np.uint32))
+
+
+@derived("places", lambda seekers: Places.blank(len(seekers.vehicle)), source="vehicle")
 class Seekers(NamedTuple):
     """Work space: the vehicles that look for requests, by cell, as a plain array for each field."""
 
@@ -32,20 +52,12 @@ class Seekers(NamedTuple):
     """The time until it can leave its node."""
     limit_s: Array
     """For each vehicle of the fleet, a request must be nearer than this. 0 if it is no seeker."""
-    first: Array = np.empty(0, np.int64)
-    """Cell `c` has the rows from `first[c]` to `first[c + 1]`."""
-    twin: Array = np.empty(0, np.int64)
-    """For each vehicle of the fleet, an empty one just like it that has looked for it; or else itself."""
-    last_empty: Array = np.empty(0, np.int32)
-    """For each node, the last empty vehicle that looked from it."""
-    unsorted: Array = np.empty(0, np.uint32)
+    places: Places = None  # type: ignore[assignment]
 
     @classmethod
     def blank(cls, vehicles: int) -> "Seekers":
         """Return room for a fleet, with no seekers."""
-        rows = (np.zeros(vehicles, dtype) for dtype in (np.int64, np.uint32, float, float))
-        index = np.zeros(MOST_CELLS + 2, np.int64), np.arange(vehicles), np.zeros(2**16, np.int32)
-        return cls(*rows, *index, np.zeros(vehicles + 1, np.uint32))  # type: ignore[call-arg]
+        return cls(*(np.zeros(vehicles, dtype) for dtype in (np.int64, np.uint32, float, float)))  # type: ignore[arg-type]
 
 
 class Queue(NamedTuple):
@@ -77,33 +89,33 @@ class Queue(NamedTuple):
 @inline_kernel
 def unit_s(world: World) -> float:
     """Return the seconds in a unit of the bounds."""
-    return world.tables.cells.unit[0] * world.clock[0].pace
+    return world.cells.unit[0] * world.clock[0].pace
 
 
 @inline_kernel
 def floor_s(world: World, cell: int, node: int) -> float:
     """Return a time that no drive from a cell to a node is below."""
-    return world.tables.cells.floor[np.uint32(node), np.uint32(cell)] * world.clock[0].pace
+    return world.cells.floor[np.uint32(node), np.uint32(cell)] * world.clock[0].pace
 
 
 @kernel
 def sort_seekers(world: World, seekers: Seekers) -> int:
     """List the vehicles that have a `limit_s` and no twin by cell, and return the number of cells."""
-    cell, first, cells = world.tables.cells.cell, seekers.first, world.tables.cells.floor.shape[1]
+    cell, first, cells = world.cells.cell, seekers.places.first, world.cells.floor.shape[1]
     for i in range(cells + 2):
         first[i] = 0
     count = 0
     for vehicle in range(len(world.vehicles)):
         seeks = seekers.limit_s[vehicle] > 0
-        seekers.twin[vehicle] = _find_twin(world, seekers, vehicle, seeks)
-        seekers.unsorted[np.uint32(count)] = vehicle
-        count += seeks & (seekers.twin[vehicle] == vehicle)
+        seekers.places.twin[vehicle] = _find_twin(world, seekers, vehicle, seeks)
+        seekers.places.unsorted[np.uint32(count)] = vehicle
+        count += seeks & (seekers.places.twin[vehicle] == vehicle)
     for i in range(count):
-        first[cell[np.uint32(world.vehicles[seekers.unsorted[i]].node)] + 2] += 1
+        first[cell[np.uint32(world.vehicles[seekers.places.unsorted[i]].node)] + 2] += 1
     for i in range(cells):
         first[i + 2] += first[i + 1]
     for i in range(count):
-        vehicle = seekers.unsorted[i]
+        vehicle = seekers.places.unsorted[i]
         node = np.uint32(world.vehicles[vehicle].node)
         row = first[cell[node] + 1]
         seekers.vehicle[row], seekers.node[row] = vehicle, node
@@ -116,11 +128,11 @@ def sort_seekers(world: World, seekers: Seekers) -> int:
 def _find_twin(world: World, seekers: Seekers, vehicle: int, seeks: bool) -> int:
     """Idle vehicles gather at a few nodes, where they all perceive the same. No branch is taken on the data."""
     v, now_s = world.vehicles[vehicle], world.clock[0].now_s
-    empty, other = seeks & _stands_empty(v, now_s), seekers.last_empty[np.uint32(v.node)]
+    empty, other = seeks & _stands_empty(v, now_s), seekers.places.last_empty[np.uint32(v.node)]
     w = world.vehicles[np.uint32(other)]
     alike = (w.node == v.node) & (w.seats == v.seats) & (w.shift_end_s == v.shift_end_s) & _stands_empty(w, now_s)
-    twin = vehicle + (seekers.twin[np.uint32(other)] - vehicle) * (empty & alike & (other < vehicle))
-    seekers.last_empty[np.uint32(v.node)] = other + (twin - other) * empty
+    twin = vehicle + (seekers.places.twin[np.uint32(other)] - vehicle) * (empty & alike & (other < vehicle))
+    seekers.places.last_empty[np.uint32(v.node)] = other + (twin - other) * empty
     return twin
 
 
@@ -139,7 +151,7 @@ def list_pending(world: World, queue: Queue, radius_s: float) -> int:
     for i in range(count):
         r, row = world.requests[queue.rows[i]], queue.pending[i]
         row.request, row.origin, row.left_s = queue.rows[i], r.origin, r.deadline_s - clock.now_s + EPS
-        row.rank, row.left = world.tables.cells.rank[row.origin], row.left_s * per_s
+        row.rank, row.left = world.cells.rank[row.origin], row.left_s * per_s
         queue.ranks[i], queue.limits[i] = row.rank, max(min(min(row.left_s, radius_s) * per_s, MOST_UNITS), 0)
         most_left_s = max(most_left_s, row.left_s)
     queue.most_left_s[0] = most_left_s
@@ -150,7 +162,7 @@ def list_pending(world: World, queue: Queue, radius_s: float) -> int:
 def list_near(world: World, queue: Queue, pending: int, cell: int) -> int:
     """Fill `queue.near` for a cell, and return its length."""
     around, ranks, limits, rings, rows = (
-        world.tables.cells.around[cell],
+        world.cells.around[cell],
         queue.ranks,
         queue.limits,
         queue.rings,
@@ -179,7 +191,7 @@ def list_near(world: World, queue: Queue, pending: int, cell: int) -> int:
 @inline_kernel
 def mark_on_the_way(world: World, queue: Queue, near: int, way: tuple[int, int], times_s: tuple[float, float]) -> None:
     """Mark the near requests that might be fetched on a way between two nodes, and between two times from now."""
-    cells, per_s = world.tables.cells, 1 / unit_s(world)
+    cells, per_s = world.cells, 1 / unit_s(world)
     from_start, to_end = cells.outward[cells.block[way[0]]], cells.inward[cells.block[way[1]]]
     rows, marks = queue.near, queue.marks
     delay, longest = times_s[0] * per_s - MARGIN, int(max(min((times_s[1] - times_s[0]) * per_s, 2 * MOST_UNITS), -1))
@@ -202,7 +214,7 @@ def take_marked(queue: Queue, near: int) -> int:
 @inline_kernel
 def keep_compatible(world: World, queue: Queue, count: int, way: tuple[int, int], longest_s: float) -> int:
     """Of `count` listed rows, keep those whose ride might end on a way that may take `longest_s`, or after it."""
-    cells, seconds, boarding_s, kept = world.tables.cells, unit_s(world), world.rules.boarding_s, 0
+    cells, seconds, boarding_s, kept = world.cells, unit_s(world), world.rules.boarding_s, 0
     from_start = cells.outward[cells.block[way[0]]]
     to_end, from_end = cells.inward[cells.block[way[1]]], cells.outward[cells.block[way[1]]]
     for i in range(count):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
+from ridezoo.base.derived import derived
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.nearby import (
     Queue,
@@ -40,6 +41,7 @@ RIVALRY = record(first_s="f8", second_s="f8", count="i8", winner="i4", by_priori
 
 
 @by_reference
+@derived("queue", lambda sight: Queue.blank(len(sight.rivalry)), source="rivalry")
 class Sight(NamedTuple):
     """A row for each vehicle."""
 
@@ -58,8 +60,8 @@ class Sight(NamedTuple):
         """Return the arrays for a fleet, to be filled by `perceive`."""
         slots = (vehicles, SLOTS)
         mask = np.zeros((vehicles, ACTIONS), np.int8)
-        work = Seekers.blank(vehicles), Queue.blank(requests)
-        return cls(np.zeros(slots, np.int32), np.zeros(slots), mask, np.zeros(requests, RIVALRY), *work)
+        rivalry, seekers = np.zeros(requests, RIVALRY), Seekers.blank(vehicles)
+        return cls(np.zeros(slots, np.int32), np.zeros(slots), mask, rivalry, seekers)
 
 
 @kernel
@@ -72,7 +74,7 @@ def perceive(world: World, sight: Sight, scratch: Array) -> None:
         seekers.limit_s[vehicle] = radius_s * (free & (v.load < v.seats) & (v.riders < world.rules.max_riders))
     pending, cells = list_pending(world, sight.queue, radius_s), sort_seekers(world, seekers)
     for cell in range(cells if pending else 0):
-        first, end = seekers.first[cell], seekers.first[cell + 1]
+        first, end = seekers.places.first[cell], seekers.places.first[cell + 1]
         near = list_near(world, sight.queue, pending, cell) if first < end else 0
         for row in range(first, end if near else first):
             _look_around(world, sight, row, near, scratch)
@@ -180,7 +182,7 @@ def finish_sight(sight: Sight, pending: int) -> None:
         entry = rivalry[sight.queue.pending[i].request]
         entry.first_s, entry.second_s, entry.count = math.inf, math.inf, 0
     for vehicle in range(len(sight.request) if pending else 0):
-        twin = sight.seekers.twin[vehicle]
+        twin = sight.seekers.places.twin[vehicle]
         for slot in range(SLOTS):
             request, reach_s = sight.request[twin, slot], sight.reach_s[twin, slot]
             if request >= 0:

@@ -42,7 +42,7 @@ def perceive_ahead(world: World, sight: Sight, quotes: Array, work: Array, openi
             _clear(quotes[vehicle, slot])
     pending, cells = list_pending(world, sight.queue, radius_s), sort_seekers(world, seekers)
     for cell in range(cells if pending else 0):
-        first, end = seekers.first[cell], seekers.first[cell + 1]
+        first, end = seekers.places.first[cell], seekers.places.first[cell + 1]
         near = list_near(world, sight.queue, pending, cell) if first < end else 0
         for row in range(first, end if near else first):
             # Nearly all that the bounds let through fit. Where one does not, look again, and check each.
@@ -50,8 +50,8 @@ def perceive_ahead(world: World, sight: Sight, quotes: Array, work: Array, openi
                 _look_around(world, sight, row, near, True, quotes, work, openings)
     finish_sight(sight, pending)
     for vehicle in range(len(world.vehicles) if pending else 0):
-        for slot in range(SLOTS if seekers.twin[vehicle] != vehicle else 0):
-            quotes[vehicle, slot] = quotes[seekers.twin[vehicle], slot]
+        for slot in range(SLOTS if seekers.places.twin[vehicle] != vehicle else 0):
+            quotes[vehicle, slot] = quotes[seekers.places.twin[vehicle], slot]
 
 
 @kernel

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
+from ridezoo.base.derived import derived
 from ridezoo.base.jit import by_reference, inline_kernel
-from ridezoo.city.tables import IndexedTables
+from ridezoo.city.cells import Cells, index_cells
+from ridezoo.city.tables import Tables
 
 EPS = 1e-6
 """Times closer than this many seconds are equal."""
@@ -170,11 +172,12 @@ class Rules(NamedTuple):
 
 
 @by_reference
+@derived("cells", lambda world: index_cells(world.xy, world.tables.cost), source="tables")
 class World(NamedTuple):
     """The present and the past of an episode. A request or a driver's offer is written here only once it is known."""
 
     rules: Rules
-    tables: IndexedTables
+    tables: Tables
     xy: Array
     clock: Array
     """One `CLOCK` record."""
@@ -186,6 +189,8 @@ class World(NamedTuple):
     """The requests aboard, a row for each vehicle, in order of boarding."""
     claims: Array
     log: Array
+    cells: Cells = None  # type: ignore[assignment]
+    """Lower bounds on `tables`."""
 
 
 @inline_kernel

@@ -42,7 +42,7 @@ class RichAheadObservation:
 
     def __call__(self, vehicles: Array) -> Array:
         engine, sight, quotes = self._engine, self._engine.pinned_sight(), self._engine.quotes()
-        twins = engine.sight().seekers.twin[vehicles]
+        twins = engine.sight().seekers.places.twin[vehicles]
         distinct = np.flatnonzero(np.bincount(twins))
         rows = np.zeros(len(distinct), ROW)
         survey(engine.pinned_world, self._market, engine.scratch)

@@ -100,7 +100,7 @@ class Fleet:
     @property
     def twins(self) -> Array:
         """For each vehicle, the first that stands empty at its node and is just like it; or else itself."""
-        return read_only(self._engine.sight().seekers.twin)
+        return read_only(self._engine.sight().seekers.places.twin)
 
     def default_actions(self) -> Array:
         """Return for each vehicle the action that is always legal: drop off, or go on with its plan; else park."""

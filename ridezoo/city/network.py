@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ridezoo.base.arrays import Array
 from ridezoo.city.streets import Streets
-from ridezoo.city.tables import Tables, indexed_tables, period_tables
+from ridezoo.city.tables import indexed_tables, period_tables
 
 
 class Network:
@@ -30,7 +30,7 @@ class Network:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, in this process or another, maps the same tables from the cache."""
-        return vars(self) | {"tables": None, "indexed_tables": None}
+        return vars(self) | {"tables": None, "cells": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_edge_s": None} | state)
@@ -38,10 +38,9 @@ class Network:
 
     def _load_tables(self) -> None:
         if self._edge_s is None or self._weight == "length_m":
-            self.indexed_tables = indexed_tables(self.streets, self._weight)
+            self.tables, self.cells = indexed_tables(self.streets, self._weight)
         else:
-            self.indexed_tables = period_tables(self.streets, np.asarray(self._edge_s, float).tobytes())
-        self.tables = Tables(*self.indexed_tables[:3])
+            self.tables, self.cells = period_tables(self.streets, np.asarray(self._edge_s, float).tobytes())
 
     def slowed(self, factor: float) -> Self:
         """Return these streets with every travel time multiplied."""

@@ -30,39 +30,30 @@ class Tables(NamedTuple):
     next_node: Array
 
 
-class IndexedTables(NamedTuple):
-    """`Tables` with the bounds that perception and the search for a vehicle need."""
-
-    cost: Array
-    length_m: Array
-    next_node: Array
-    cells: Cells
-
-
 def route_tables(streets: Streets, weight: str) -> Tables:
     """Return the tables of the routes that minimise `weight`, which is `"time_s"` or `"length_m"`."""
-    return Tables(*indexed_tables(streets, weight)[:3])
+    return indexed_tables(streets, weight)[0]
 
 
 @functools.lru_cache(maxsize=4)
-def indexed_tables(streets: Streets, weight: str) -> IndexedTables:
+def indexed_tables(streets: Streets, weight: str) -> tuple[Tables, Cells]:
     """Return `route_tables` with their bounds."""
     return _cached_tables(streets, weight)
 
 
 @functools.lru_cache(maxsize=PERIODS_IN_MEMORY)
-def period_tables(streets: Streets, edge_s: bytes) -> IndexedTables:
+def period_tables(streets: Streets, edge_s: bytes) -> tuple[Tables, Cells]:
     """Return the tables of the fastest routes at other edge times, which are given as the bytes of float64s."""
     edges = streets.edges.copy()
     edges["time_s"] = np.frombuffer(edge_s)
     return _cached_tables(dataclasses.replace(streets, edges=edges), "time_s")
 
 
-def _cached_tables(streets: Streets, weight: str) -> IndexedTables:
+def _cached_tables(streets: Streets, weight: str) -> tuple[Tables, Cells]:
     key, solve = (streets.edges.tobytes(), weight), functools.partial(_solve, streets, weight)
     cost, length_m, next_node = (table.T for table in cached_files("route tables", key, Tables._fields, solve))
     cells = cached("route bounds", key, Cells._fields, functools.partial(index_cells, streets.xy, cost))
-    return IndexedTables(cost, length_m, next_node, Cells(*cells))
+    return Tables(cost, length_m, next_node), Cells(*cells)
 
 
 def _solve(streets: Streets, weight: str, paths: list[Path]) -> None:

@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from ridezoo import Episode
@@ -18,9 +18,9 @@ from ridezoo.agents.search.route import RouteSearch, best_route
 from ridezoo.base.jit import kernel
 from ridezoo.envs.engine.costs import DEFAULT_WEIGHTS, Weights
 from ridezoo.envs.engine.insertion import cheapest_place, insert_each
-from ridezoo.envs.engine.perception import SLOTS, _can_pick_up
+from ridezoo.envs.engine.perception import SLOTS, Seekers, Sight, _can_pick_up, perceive
 from ridezoo.envs.engine.quotes import QUOTE, quote_insertion
-from ridezoo.envs.engine.state import EPS, drive_s, is_free, leave_s
+from ridezoo.envs.engine.state import EPS, World, drive_s, is_free, leave_s
 from tests.cities import city_of, driver, graph_of, rules, seeds, start
 
 SIDE, VEHICLES, REQUESTS, SPAN_S = 18, 24, 110, 300
@@ -93,7 +93,7 @@ def reach_of_all(world, requests, ahead, work, reach_s, quotes):
             r = world.requests[requests[i]]
             time_s = leave_s(world, vehicle) - now_s + drive_s(world, world.vehicles[vehicle].node, r.origin)
             if ahead:
-                near = time_s < radius_s + max(r.ready_s - now_s, 0.0)
+                near = time_s < radius_s + min(max(r.ready_s - now_s, 0.0), world.rules.lookahead_s)
                 seen = near and quote_insertion(world, vehicle, requests[i], work, quotes[vehicle, i])
             else:
                 seen = (
@@ -110,8 +110,8 @@ def cost_of_all(world, requests, terms, work, costs):
 
 
 def test_the_bounds_of_cells_and_blocks_are_never_above_the_table():
-    tables = busy_town(0).engine.world.tables
-    cells, cost = tables.cells, np.asarray(tables.cost)
+    world = busy_town(0).engine.world
+    cells, cost = world.cells, np.asarray(world.tables.cost)
     assert len(set(cells.cell)) == 16 and len(set(cells.block)) == 128
     assert all(np.array_equal(cells.floor[:, cell], cost[cells.cell == cell].min(axis=0)) for cell in range(16))
     assert (cells.around[:, cells.rank].T * cells.unit[0] <= cells.floor).all()
@@ -120,6 +120,7 @@ def test_the_bounds_of_cells_and_blocks_are_never_above_the_table():
 
 
 @pytest.mark.parametrize("planning", ["next-stop", "ahead"])
+@example(seed=0, keys={"seats": 4, "boarding_s": 0, "step_s": 15}, extra={"delays_per_hour": 1}, radius_s=40)
 @given(seed=seeds, keys=rules, extra=extras, radius_s=st.sampled_from([40, 120, 600]))
 def test_perception_and_quotes(planning, seed, keys, extra, radius_s):
     simulation = busy_town(seed, **keys | extra | {"planning": planning, "perception_radius_s": radius_s})
@@ -183,7 +184,7 @@ def test_twins_observe_and_gain_what_each_would_alone():
     simulation, agents = busy_town(1, planning="ahead", shifts=True), PPO(shipped="rush")._agents
     for engine in moments(simulation, "cheapest"):
         shared = appraise(simulation.fleet, agents.value, agents.rewards)
-        engine.sight().seekers.twin[:] = np.arange(VEHICLES)
+        engine.sight().seekers.places.twin[:] = np.arange(VEHICLES)
         for with_twins, alone in zip(shared, appraise(simulation.fleet, agents.value, agents.rewards), strict=True):
             assert with_twins == pytest.approx(alone, abs=1e-5)
 
@@ -192,8 +193,20 @@ def test_twins_bid_as_each_would_alone():
     simulation, agents = busy_town(1, planning="ahead", shifts=True), PPO(shipped="rush")._agents
     for engine in moments(simulation, "cheapest"):
         shared = agents.act(simulation.fleet, None)
-        engine.sight().seekers.twin[:] = np.arange(VEHICLES)
+        engine.sight().seekers.places.twin[:] = np.arange(VEHICLES)
         assert np.array(shared) == pytest.approx(np.array(agents.act(simulation.fleet, None)), abs=1e-5, nan_ok=True)
+
+
+def test_tuples_that_are_built_without_bounds_and_work_space_get_their_own():
+    simulation = busy_town(0)
+    for _ in range(5):
+        simulation.step(simulation.ask("greedy"))
+    engine, blank = simulation.engine, Sight.blank(VEHICLES, REQUESTS)
+    sight, (cost, *others) = Sight(*blank[:4], Seekers(*blank.seekers[:4])), engine.world.tables
+    perceive(World(*engine.world[:10]), sight, engine.scratch)
+    assert np.array_equal(sight.request, engine.sight().request) and sight.request.max() > 0
+    faster = engine.world._replace(tables=type(engine.world.tables)(cost / 2, *others))
+    assert np.array_equal(faster.cells.floor, engine.world.cells.floor / 2)
 
 
 def test_the_town_puts_the_bounds_to_work():
