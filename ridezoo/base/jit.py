@@ -9,7 +9,8 @@ import importlib.util
 import re
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -66,6 +67,17 @@ def by_reference(kind: T) -> T:
 def pinned(fields: R) -> R:
     """Return a stand-in for a `by_reference` tuple, which makes calls of our kernels cheaper. Only they can read it."""
     return cast(R, hooks.Pinned(fields)) if hooks and not getattr(numba.config, "DISABLE_JIT", False) else fields
+
+
+@contextmanager
+def compiled_elsewhere(busy: Callable[[], bool]) -> Iterator[None]:
+    """While another process is `busy` filling the cache, wait for a missing kernel instead of compiling it too."""
+    compilers = hooks.compilers if hooks else []
+    compilers.append(busy)
+    try:
+        yield
+    finally:
+        compilers.remove(busy)
 
 
 def _compile(function: F, **options: Any) -> F:

@@ -14,6 +14,10 @@ from ridezoo.base.progress import note
 from ridezoo.base.references import Pinned, take_by_reference  # noqa: F401
 from ridezoo.base.references import register as pass_by_reference  # noqa: F401
 
+COMPILING = "Compiling kernels (first use only)..."
+compilers: list[Callable[[], bool]] = []
+"""For each other process that is filling the cache, whether it still is."""
+
 
 def compile_cached(function: Callable[..., Any], folder: str, **options: Any) -> Any:
     """Return a kernel that is cached in `folder`, whatever the user has set for their own."""
@@ -75,6 +79,14 @@ class _ForgivingCache(caching.FunctionCache):
     """Compiles anew where an entry is damaged, or was mixed up by two processes that wrote at once."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        while True:
+            may_come = any(busy() for busy in compilers)
+            if (loaded := self._load(sig, target_context)) or not may_come:
+                return loaded
+            note(COMPILING)
+            time.sleep(0.05)
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
         try:
             loaded = super().load_overload(sig, target_context)
         except Exception:  # unpickling our own damaged file can raise nearly anything
@@ -112,7 +124,7 @@ class _CompileClock(event.Listener):
 
 class _CompileNotice(event.Listener):
     def on_start(self, _: event.Event) -> None:
-        note("Compiling kernels (first use only)...")
+        note(COMPILING)
 
     def on_end(self, _: event.Event) -> None:
         """The notice has no closing line."""

@@ -7,6 +7,7 @@ import os
 import pkgutil
 import subprocess
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -14,10 +15,13 @@ from typing import Any
 from ridezoo.base.errors import InputError
 from ridezoo.base.files import cache_dir
 
+LONGEST_S = 60.0
+"""After so long, the other process is not waited for."""
+
 
 @contextmanager
 def head_start(scenario: str, policies: Sequence[str], rebalancers: Sequence[str]) -> Iterator[None]:
-    """Run `rehearse` in another process for as long as the block lasts. Nothing waits for it, or depends on it."""
+    """Run `rehearse` in another process for as long as the block lasts. Its failure only costs time."""
     cache, process = cache_dir(), None
     if (os.cpu_count() or 1) > 1 and not (cache / "kernels").exists():
         program = f"import json, sys, {__name__} as module; module.rehearse(*json.loads(sys.argv[1]))"
@@ -26,12 +30,18 @@ def head_start(scenario: str, policies: Sequence[str], rebalancers: Sequence[str
         with suppress(OSError):
             env = os.environ | {"RIDEZOO_CACHE": str(cache), "PYTHONPATH": os.pathsep.join(sys.path)}
             process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=env)
-    try:
+    if process is None:
         yield
+        return
+    try:
+        from ridezoo.base.jit import compiled_elsewhere
+
+        until = time.monotonic() + LONGEST_S
+        with compiled_elsewhere(lambda: process.poll() is None and time.monotonic() < until):
+            yield
     finally:
-        if process:
-            process.kill()
-            process.wait()
+        process.kill()
+        process.wait()
 
 
 def rehearse(scenario: str, policies: Sequence[str], rebalancers: Sequence[str]) -> None:

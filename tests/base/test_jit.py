@@ -54,6 +54,32 @@ def test_a_numba_without_a_private_hook_compiles_without_the_cache_and_says_so(h
     assert ("without the cache" in done.stderr) == bool(hook) != any((tmp_path / "cache").rglob("*.nbc"))
 
 
+WAITING = """
+import subprocess, sys
+from ridezoo.base.jit import compiled_elsewhere, kernel
+
+@kernel
+def double(x):
+    return 2 * x
+
+def busy():
+    asked.append(1)
+    if len(asked) == 3 and sys.argv[1] == "helped":
+        subprocess.run([sys.executable, __file__, "alone"], check=True, capture_output=True)
+    return len(asked) < 5 and sys.argv[1] != "alone"
+
+asked = []
+with compiled_elsewhere(busy):
+    print(double(4), len(asked), len(double.stats.cache_hits))
+"""
+
+
+@pytest.mark.parametrize(("other", "printed"), [("helped", "8 3 1\n"), ("failed", "8 5 0\n")])
+def test_a_kernel_is_waited_for_only_while_another_process_may_bring_it(other, printed, tmp_path):
+    (tmp_path / "program.py").write_text(WAITING)
+    assert run_python(tmp_path / "program.py", other, env={"RIDEZOO_CACHE": str(tmp_path / "cache")}).stdout == printed
+
+
 @by_reference
 class Box(NamedTuple):
     items: np.ndarray
