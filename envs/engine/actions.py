@@ -71,7 +71,8 @@ def act(world: World, sight: Sight, actions: Array, lots: Array, outcomes: Array
             outcome.rivals = sight.rivalry[outcome.request].count - 1
         else:
             outcome.event = Event.OUTBID
-            stand_by(world, vehicle, outcome, scratch)
+            if v.riders:
+                stand_by(world, vehicle, outcome, scratch)
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
+from ridezoo.base.derived import derived
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.base.prefetch import prefetch
 from ridezoo.envs.engine.riders import alight, board, expire_requests, release, reveal_requests
@@ -16,6 +17,7 @@ AHEAD = 8
 
 
 @by_reference
+@derived("moving", lambda script: np.zeros(len(script.offers) + 1, np.int64), source="offers")
 class Script(NamedTuple):
     """What is to come. Only the engine holds it."""
 
@@ -26,21 +28,27 @@ class Script(NamedTuple):
     """For each request, whether the rider would miss a transfer."""
     gives_up_s: Array = np.empty(0)
     """For each request, when the rider's patience runs out. Empty if riders never give up."""
+    moving: Array = None  # type: ignore[assignment]
+    """Work space: the vehicles that have somewhere to go."""
 
 
 @kernel
 def advance(world: World, script: Script, until_s: float) -> None:
     """Run the episode up to `until_s`. Event times are exact, not rounded to steps."""
     # A vehicle at a transfer may find that its rider is in one that has not been moved yet, so sweeps are repeated.
-    give_up = False
+    give_up, moving, count = False, script.moving, 0
+    for vehicle in range(len(world.vehicles)):
+        v, moving[np.uint32(count)] = world.vehicles[vehicle], vehicle
+        count += (v.stops > 0) | (v.target >= 0) | (v.home >= 0)
     while True:
         blocked, logged = False, world.clock[0].logged
-        for vehicle in range(-2 * AHEAD, len(world.vehicles)):
-            _prefetch_way(world, vehicle + 2 * AHEAD, False)
-            _prefetch_way(world, vehicle + AHEAD, True)
-            v = world.vehicles[max(vehicle, 0)]
-            if vehicle >= 0 and (v.stops > 0 or v.target >= 0 or v.home >= 0):
-                blocked |= _run(world, script, vehicle, until_s, give_up)
+        for i in range(-2 * AHEAD, count):
+            if i + 2 * AHEAD < count:
+                _prefetch_way(world, moving[i + 2 * AHEAD], False)
+            if 0 <= i + AHEAD < count:
+                _prefetch_way(world, moving[i + AHEAD], True)
+            if i >= 0:
+                blocked |= _run(world, script, moving[i], until_s, give_up)
         if not blocked:
             break
         give_up = world.clock[0].logged == logged
@@ -62,14 +70,12 @@ def halt(world: World) -> None:
 @inline_kernel
 def _prefetch_way(world: World, vehicle: int, onward: bool) -> None:
     """Ask for the entries that driving needs, at a vehicle's node or at the next. Moving mostly waits for memory."""
-    vehicle = min(max(vehicle, 0), len(world.vehicles) - 1)
     v, tables = world.vehicles[vehicle], world.tables
-    if v.stops > 0 or v.target >= 0:
-        goal = world.plans[vehicle, 0].node if v.stops else v.target
-        node = np.int32(tables.next_node[v.node, goal]) if onward else v.node
-        prefetch(tables.cost, node, goal)
-        prefetch(tables.next_node, node, goal)
-        prefetch(tables.length_m, node, goal)
+    goal = world.plans[vehicle, 0].node if v.stops else v.target if v.target >= 0 else v.node
+    node = np.int32(tables.next_node[v.node, goal]) if onward else v.node
+    prefetch(tables.cost, node, goal)
+    prefetch(tables.next_node, node, goal)
+    prefetch(tables.length_m, node, goal)
 
 
 @inline_kernel
