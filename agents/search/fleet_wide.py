@@ -132,7 +132,7 @@ def _cheapest_vehicle(world: World, request: int, weights: Weights, gaps: Gaps) 
 
 @inline_kernel
 def _sift(world: World, r: Any, weights: Weights, least: float, rows: Array, sifted: Array) -> int:
-    """List the vehicles of the gaps that might take a pick-up for `least` or less. The loop has no branch."""
+    """List the vehicles of the gaps that might take a pick-up for `least` or less. The loops have no branch."""
     cells, ready_s, latest_s, count = world.cells, r.ready_s, r.deadline_s + ROUNDING, 0
     inward, outward = cells.inward[cells.block[r.origin]], cells.outward[cells.block[r.origin]]
     seconds, direct_s = unit_s(world), drive_s(world, r.origin, r.destination)
@@ -143,6 +143,8 @@ def _sift(world: World, r: Any, weights: Weights, least: float, rows: Array, sif
         via_s = approach_s + (direct_s if row.last else outward[row.end] * seconds)
         arrive_s = row.leave_s + approach_s
         dearer = weights.wait * (arrive_s - ready_s) + weights.drive * (via_s - row.leg_s) > least
-        sifted[np.uint32(count)] = row.vehicle
-        count += (arrive_s <= latest_s) & (via_s <= row.longest_s) & (not dearer)
+        sifted[i] = (arrive_s <= latest_s) & (via_s <= row.longest_s) & (not dearer)
+    for i in range(len(rows)):
+        passed, sifted[np.uint32(count)] = sifted[i], rows[i].vehicle
+        count += passed
     return count

@@ -7,17 +7,18 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.derived import derived
+from ridezoo.base.instructions import prefetch
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
-from ridezoo.base.prefetch import prefetch
 from ridezoo.envs.engine.riders import alight, board, expire_requests, release, reveal_requests
-from ridezoo.envs.engine.state import EPS, Kind, Status, World, drive_s, log_stop
+from ridezoo.envs.engine.state import EPS, Kind, Status, World, drive_s, log_stop, record
 
-AHEAD = 8
-"""The routes of a vehicle are asked from memory while so many before it are still to be moved."""
+MOVING = record(vehicle="i4", node="u2", goal="u2", last_cost="f4")  # all but the first are for `_scout`
+SCOUTED = 32
+"""The ways of so many vehicles are followed side by side."""
 
 
 @by_reference
-@derived("moving", lambda script: np.zeros(len(script.offers) + 1, np.int64), source="offers")
+@derived("moving", lambda script: np.zeros(len(script.offers) + 1, MOVING), source="offers")
 class Script(NamedTuple):
     """What is to come. Only the engine holds it."""
 
@@ -29,7 +30,7 @@ class Script(NamedTuple):
     gives_up_s: Array = np.empty(0)
     """For each request, when the rider's patience runs out. Empty if riders never give up."""
     moving: Array = None  # type: ignore[assignment]
-    """Work space: the vehicles that have somewhere to go."""
+    """Work space: a `MOVING` record for each vehicle that has somewhere to go."""
 
 
 @kernel
@@ -38,17 +39,14 @@ def advance(world: World, script: Script, until_s: float) -> None:
     # A vehicle at a transfer may find that its rider is in one that has not been moved yet, so sweeps are repeated.
     give_up, moving, count = False, script.moving, 0
     for vehicle in range(len(world.vehicles)):
-        v, moving[np.uint32(count)] = world.vehicles[vehicle], vehicle
+        v, moving[np.uint32(count)].vehicle = world.vehicles[vehicle], vehicle
         count += (v.stops > 0) | (v.target >= 0) | (v.home >= 0)
     while True:
         blocked, logged = False, world.clock[0].logged
-        for i in range(-2 * AHEAD, count):
-            if i + 2 * AHEAD < count:
-                _prefetch_way(world, moving[i + 2 * AHEAD], False)
-            if 0 <= i + AHEAD < count:
-                _prefetch_way(world, moving[i + AHEAD], True)
-            if i >= 0:
-                blocked |= _run(world, script, moving[i], until_s, give_up)
+        for i in range(count):
+            if i % SCOUTED == 0:
+                _scout(world, moving[i : min(i + SCOUTED, count)], until_s)
+            blocked |= _run(world, script, moving[i].vehicle, until_s, give_up)
         if not blocked:
             break
         give_up = world.clock[0].logged == logged
@@ -68,14 +66,33 @@ def halt(world: World) -> None:
 
 
 @inline_kernel
-def _prefetch_way(world: World, vehicle: int, onward: bool) -> None:
-    """Ask for the entries that driving needs, at a vehicle's node or at the next. Moving mostly waits for memory."""
-    v, tables = world.vehicles[vehicle], world.tables
-    goal = world.plans[vehicle, 0].node if v.stops else v.target if v.target >= 0 else v.node
-    node = np.int32(tables.next_node[v.node, goal]) if onward else v.node
-    prefetch(tables.cost, node, goal)
-    prefetch(tables.next_node, node, goal)
-    prefetch(tables.length_m, node, goal)
+def _scout(world: World, moving: Array, until_s: float) -> None:
+    """Bring the entries that some vehicles' ways need into the processor's cache. It changes no result.
+
+    Moving mostly waits for memory, node after node. Here the ways are followed side by side, so the waits overlap.
+    """
+    tables, per_s = world.tables, 1 / world.clock[0].real_pace
+    for i in range(len(moving)):
+        way, v = moving[i], world.vehicles[moving[i].vehicle]
+        way.node, way.goal = v.node, world.plans[way.vehicle, 0].node if v.stops else max(v.target, 0)
+        way.last_cost = (v.ready_s - until_s) * per_s
+    for i in range(len(moving)):
+        way = moving[i]
+        prefetch(tables.next_node, way.node, way.goal)
+        prefetch(tables.length_m, way.node, way.goal)
+        last_cost = way.last_cost + tables.cost[way.node, way.goal]
+        way.last_cost = last_cost if last_cost > 0 else math.inf
+    onward = True
+    while onward:
+        onward = False
+        for i in range(len(moving)):
+            way = moving[i]
+            node, after = way.node, tables.next_node[way.node, way.goal]
+            goes = tables.cost[node, way.goal] > way.last_cost
+            way.node = node + (after - node) * goes
+            onward |= goes
+    for i in range(len(moving)):
+        prefetch(tables.length_m, moving[i].node, moving[i].goal)
 
 
 @inline_kernel

@@ -1,4 +1,7 @@
-"""Vehicles sorted by the city's cells, and the pending requests that a cell's vehicles might reach, nearest first."""
+"""Vehicles sorted by the city's cells, and the pending requests that a cell's vehicles might reach, nearest first.
+
+Filters mark in one loop and gather in another. A write whose place depends on a table's entry holds up later reads.
+"""
 
 from typing import Any, NamedTuple
 
@@ -6,8 +9,8 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.derived import derived
+from ridezoo.base.instructions import lowest_bit, prefetch
 from ridezoo.base.jit import inline_kernel, kernel
-from ridezoo.base.prefetch import prefetch
 from ridezoo.city.cells import MOST_CELLS, MOST_UNITS
 from ridezoo.envs.engine.insertion import ROUNDING
 from ridezoo.envs.engine.state import EPS, Status, World, drive_s, leave_s, record
@@ -20,6 +23,7 @@ WAITING = record(
     origin="u2",
     rank="u2",  # of the origin
 )
+WORD_BITS, CACHE_LINE = 32, 64
 MARGIN = 0.01
 """Units of the bounds that make up for the rounding of 32-bit numbers."""
 
@@ -65,9 +69,9 @@ class Queue(NamedTuple):
 
     pending: Array
     """`WAITING` records."""
-    ranks: Array
-    limits: Array
-    """For each of them, the most whole units from which it can be perceived."""
+    origins: Array
+    in_range: Array
+    """For each `WORD_BITS` of them and each cell, a bit for each request that might be perceived from there."""
     near: Array
     """Those that one cell's vehicles might reach, nearest first."""
     rows: Array
@@ -82,8 +86,10 @@ class Queue(NamedTuple):
     @classmethod
     def blank(cls, requests: int) -> "Queue":
         """Return room for all of an episode's requests. Only the part that is used takes memory."""
-        lists = (np.zeros(requests + 1, kind) for kind in (WAITING, np.uint16, np.uint8, WAITING, np.uint32, np.uint8))
-        return cls(*lists, np.zeros(MOST_UNITS + 2, np.uint32), np.zeros(1))  # type: ignore[call-arg]
+        kinds = WAITING, np.uint16, WAITING, np.uint32, np.uint8
+        pending, origins, near, rows, marks = (np.zeros(requests + 1, kind) for kind in kinds)
+        in_range = np.zeros((requests // WORD_BITS + 1, MOST_CELLS), np.uint32)
+        return cls(pending, origins, in_range, near, rows, marks, np.zeros(MOST_UNITS + 2, np.uint32), np.zeros(1))
 
 
 @inline_kernel
@@ -143,7 +149,7 @@ def _stands_empty(v: Any, now_s: float) -> bool:
 
 @kernel
 def list_pending(world: World, queue: Queue, radius_s: float) -> int:
-    """Fill `queue.pending`, and return its length."""
+    """Fill `queue.pending` and `queue.in_range`, and return the number of requests."""
     clock, count, most_left_s, per_s = world.clock[0], 0, 0.0, 1 / unit_s(world)
     for request in range(clock.oldest, clock.known):
         queue.rows[np.uint32(count)] = request
@@ -152,8 +158,15 @@ def list_pending(world: World, queue: Queue, radius_s: float) -> int:
         r, row = world.requests[queue.rows[i]], queue.pending[i]
         row.request, row.origin, row.left_s = queue.rows[i], r.origin, r.deadline_s - clock.now_s + EPS
         row.rank, row.left = world.cells.rank[row.origin], row.left_s * per_s
-        queue.ranks[i], queue.limits[i] = row.rank, max(min(min(row.left_s, radius_s) * per_s, MOST_UNITS), 0)
-        most_left_s = max(most_left_s, row.left_s)
+        queue.origins[i], most_left_s = row.origin, max(most_left_s, row.left_s)
+        for cell in range(0, world.cells.nearness.shape[1], CACHE_LINE):
+            prefetch(world.cells.nearness, row.origin, cell)
+    for i in range(count):
+        most = np.uint8(max(min(min(queue.pending[i].left_s, radius_s) * per_s, MOST_UNITS), 0))
+        units, words = world.cells.nearness[queue.origins[i]], queue.in_range[i // WORD_BITS]
+        bit = np.uint32(1 << i % WORD_BITS)
+        for cell in range(len(units)):  # this becomes vector instructions
+            words[cell] = words[cell] & np.uint32(bit - 1) | (bit if units[cell] <= most else np.uint32(0))
     queue.most_left_s[0] = most_left_s
     return count
 
@@ -161,19 +174,16 @@ def list_pending(world: World, queue: Queue, radius_s: float) -> int:
 @kernel
 def list_near(world: World, queue: Queue, pending: int, cell: int) -> int:
     """Fill `queue.near` for a cell, and return its length."""
-    around, ranks, limits, rings, rows = (
-        world.cells.around[cell],
-        queue.ranks,
-        queue.limits,
-        queue.rings,
-        queue.rows,
-    )
+    units, origins, rings, rows = world.cells.nearness[:, cell], queue.origins, queue.rings, queue.rows
     count, farthest, marks, seconds = 0, 0, queue.marks, unit_s(world)
-    for i in range(pending):
-        rows[np.uint32(count)] = i
-        count += around[ranks[i]] <= limits[i]
+    for word in range((pending + WORD_BITS - 1) // WORD_BITS):
+        bits = np.int64(queue.in_range[word, cell])
+        while bits:
+            rows[np.uint32(count)] = word * WORD_BITS + lowest_bit(bits)
+            count, bits = count + 1, bits & (bits - 1)
     for i in range(count):
-        marks[i] = around[ranks[rows[i]]]
+        marks[i] = units[origins[rows[i]]]
+    for i in range(count):
         rings[marks[i] + 1] += 1
         farthest = max(farthest, marks[i])
     for ring in range(farthest):
@@ -223,8 +233,11 @@ def keep_compatible(world: World, queue: Queue, count: int, way: tuple[int, int]
         goal = cells.rank[np.uint32(r.destination)]
         before_s = (from_start[row.rank] + to_end[goal]) * seconds + drive_s(world, r.origin, r.destination)
         after_s = (to_end[row.rank] + from_end[goal]) * seconds
+        queue.marks[i] = min(before_s - longest_s, after_s - r.max_ride_s) + boarding_s <= ROUNDING
+    for i in range(count):
         queue.rows[np.uint32(kept)] = queue.rows[i]
-        kept += min(before_s - longest_s, after_s - r.max_ride_s) + boarding_s <= ROUNDING
+        kept += queue.marks[i]
+        queue.marks[i] = 0
     for i in range(kept):
         r = world.requests[np.uint32(queue.near[queue.rows[i]].request)]
         prefetch(world.tables.cost, way[0], r.origin)

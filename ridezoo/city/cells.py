@@ -25,13 +25,13 @@ class Cells(NamedTuple):
     block: Array
     """The block of each node."""
     rank: Array
-    """Each node's place in the order of blocks. The next three are indexed by it, so that neighbours lie together."""
+    """Each node's place in the order of blocks. The next two are indexed by it, so that neighbours lie together."""
     outward: Array
     """The least cost from any node of a block, indexed `[block, to]`, in whole `unit`s."""
     inward: Array
     """The same to any node of a block, indexed `[block, from]`."""
-    around: Array
-    """The same from any node of a cell, indexed `[cell, to]`."""
+    nearness: Array
+    """`floor` in whole `unit`s."""
     unit: Array
     """One number."""
 
@@ -48,8 +48,8 @@ def index_cells(xy: Array, cost: Array) -> Cells:
     floor = outward.reshape(size, -1, min(BLOCKS_IN_CELL, len(members))).min(axis=2)
     unit = np.array([max(float(outward.max()), float(inward.max()), 1e-3) / MOST_UNITS])
     scale = np.float32(0.9999 / unit[0])
-    outward, inward, around = ((t * scale).astype(np.uint8).take(order, axis=1) for t in (outward.T, inward, floor.T))
-    return Cells(block // BLOCKS_IN_CELL, floor, block, rank, outward, inward, around, unit)
+    outward, inward = ((table * scale).astype(np.uint8).take(order, axis=1) for table in (outward.T, inward))
+    return Cells(block // BLOCKS_IN_CELL, floor, block, rank, outward, inward, (floor * scale).astype(np.uint8), unit)
 
 
 def _blocks(xy: Array) -> Array:

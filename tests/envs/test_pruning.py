@@ -114,7 +114,7 @@ def test_the_bounds_of_cells_and_blocks_are_never_above_the_table():
     cells, cost = world.cells, np.asarray(world.tables.cost)
     assert len(set(cells.cell)) == 16 and len(set(cells.block)) == 128
     assert all(np.array_equal(cells.floor[:, cell], cost[cells.cell == cell].min(axis=0)) for cell in range(16))
-    assert (cells.around[:, cells.rank].T * cells.unit[0] <= cells.floor).all()
+    assert (cells.nearness * cells.unit[0] <= cells.floor).all()
     for bound in (cells.outward[cells.block][:, cells.rank], cells.inward[cells.block][:, cells.rank].T):
         assert (bound * cells.unit[0] <= cost).all() and (bound * cells.unit[0]).mean() > 0.85 * cost.mean()
 

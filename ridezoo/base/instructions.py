@@ -1,4 +1,4 @@
-"""A hint to the processor, for kernels that know early which entries of a large table they will read."""
+"""Instructions of the processor that numba does not offer to kernels."""
 
 from typing import Any
 
@@ -28,5 +28,15 @@ def _hint(_: Any, table: Any, row: Any, column: Any) -> Any:
     return types.void(table, types.intp, types.intp), emit
 
 
-prefetch: Any = (lambda *_: None) if getattr(numba.config, "DISABLE_JIT", False) else intrinsic(_hint)
+def _count_zeros(_: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), emit
+
+
+_INTERPRETED = getattr(numba.config, "DISABLE_JIT", False)
+prefetch: Any = (lambda *_: None) if _INTERPRETED else intrinsic(_hint)
 """`prefetch(table, row, column)` begins to load an entry. It changes no result, and is harmless for any index."""
+lowest_bit: Any = (lambda bits: int(bits & -bits).bit_length() - 1) if _INTERPRETED else intrinsic(_count_zeros)
+"""`lowest_bit(bits)` is the position of the lowest 1."""
