@@ -32,7 +32,7 @@ def draw(runs: dict[str, dict[int, dict[str, Any]]]) -> Figure:
     cpu.plot(FLEETS, [least_s * size / FLEETS[0] for size in FLEETS], color="#999999", lw=0.8, label="in proportion")
     cpu.set(yscale="log", ylabel="CPU s for a day")
     cpu.yaxis.set_major_formatter("{x:g}")
-    cpu.legend()
+    memory.legend(*cpu.get_legend_handles_labels(), loc="upper left")
     memory.set(ylabel="peak MB", ylim=(0, None))
     for axes in (cpu, memory):
         axes.set(xscale="log", xlabel="vehicles, and requests")
