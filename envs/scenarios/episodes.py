@@ -263,11 +263,15 @@ class Episodes:
 
 
 def _warn_of_overridden(scenario: Scenario, roster: Roster) -> None:
-    """Name the keys that were changed in vain. A run's own record has the file's most seats as `seats`."""
-    usual = load_scenario(scenario.name) if scenario.name in builtin_scenarios() else Scenario()
+    """Name the keys that were changed in vain.
+
+    A user's file may extend any built-in scenario, and a run's own record has the file's most seats as `seats`.
+    """
+    built_in = builtin_scenarios()
+    usual = [load_scenario(name) for name in ([scenario.name] if scenario.name in built_in else built_in)]
     for key in roster.overridden:
         value = getattr(scenario, key)
-        if value != getattr(usual, key) and (key, value) != ("seats", roster.most_seats):
+        if all(value != getattr(base, key) for base in usual) and (key, value) != ("seats", roster.most_seats):
             warn(
                 f"{key}={value:g} applies to no vehicle: each that is on duty in {scenario.start}-{scenario.end} has "
                 "its own in the fleet file. Change those cells, or empty them."

@@ -198,6 +198,15 @@ def test_a_changed_key_that_no_vehicle_on_duty_takes_is_named(read, key):
         Episodes(episodes.scenario, episodes.city)
 
 
+def test_a_key_that_a_file_inherits_from_a_built_in_scenario_counts_as_unchanged(tmp_path):
+    (tmp_path / "fleet.csv").write_text("count,seats\n1,2\n")
+    (tmp_path / "mine.toml").write_text('extends = "manhattan-peak"\nfleet = "fleet.csv"\n')
+    with warnings.catch_warnings(action="error"):
+        Episodes(load_scenario(tmp_path / "mine.toml", requests=None), city_of(grid()))
+    with pytest.warns(UserWarning, match="seats=3 applies to no vehicle"):
+        Episodes(load_scenario(tmp_path / "mine.toml", requests=None, seats=3), city_of(grid()))
+
+
 def test_a_cost_per_hour_is_not_taken_for_one_per_km(read):
     episode = read("count,Cost (per hour)\n1,30\n").draw(0)
     assert (episode.vehicles["cost_per_km"][0], episode.shifts["cost_per_hour"][0]) == (0.25, 30)
