@@ -17,7 +17,7 @@ from ridezoo.city.network import Network
 from ridezoo.city.sources import find_data
 from ridezoo.city.timetable import Timetable
 from ridezoo.city.trips import Trips
-from ridezoo.envs.scenarios.files import builtin_scenarios, load_scenario
+from ridezoo.envs.scenarios.files import nearest_built_in
 from ridezoo.envs.scenarios.fleets import Roster, read_roster
 from ridezoo.envs.scenarios.offers import OFFER, SHIFT, drivers_of, read_offers, taxis
 from ridezoo.envs.scenarios.scenario import DAY_S, Scenario, seconds_of
@@ -263,15 +263,11 @@ class Episodes:
 
 
 def _warn_of_overridden(scenario: Scenario, roster: Roster) -> None:
-    """Name the keys that were changed in vain.
-
-    A user's file may extend any built-in scenario, and a run's own record has the file's most seats as `seats`.
-    """
-    built_in = builtin_scenarios()
-    usual = [load_scenario(name) for name in ([scenario.name] if scenario.name in built_in else built_in)]
+    """Name the keys that were changed in vain. A run's own record has the file's most seats as `seats`."""
+    usual = nearest_built_in(scenario) if roster.overridden else scenario
     for key in roster.overridden:
         value = getattr(scenario, key)
-        if all(value != getattr(base, key) for base in usual) and (key, value) != ("seats", roster.most_seats):
+        if value != getattr(usual, key) and (key, value) != ("seats", roster.most_seats):
             warn(
                 f"{key}={value:g} applies to no vehicle: each that is on duty in {scenario.start}-{scenario.end} has "
                 "its own in the fleet file. Change those cells, or empty them."

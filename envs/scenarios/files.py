@@ -35,6 +35,12 @@ def load_scenario(source: str | Path | Scenario = "demo", /, **changes: Any) -> 
     return Scenario.checked(_merge(values, as_files(changes)))
 
 
+def nearest_built_in(scenario: Scenario) -> Scenario:
+    """Return the built-in scenario, or the defaults, that differs least. A scenario forgets what it `extends`."""
+    bases = [Scenario(), *map(load_scenario, builtin_scenarios())]
+    return min(bases, key=lambda base: sum(getattr(base, key) != value for key, value in scenario if key != "name"))
+
+
 def _locate(source: str, folder: Path) -> Path:
     path = builtin_scenarios().get(source) or folder / Path(source).expanduser()
     if path.is_file():

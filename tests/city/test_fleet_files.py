@@ -198,13 +198,14 @@ def test_a_changed_key_that_no_vehicle_on_duty_takes_is_named(read, key):
         Episodes(episodes.scenario, episodes.city)
 
 
-def test_a_key_that_a_file_inherits_from_a_built_in_scenario_counts_as_unchanged(tmp_path):
+@pytest.mark.parametrize("name", ["mine.toml", "demo.toml"])
+def test_a_key_that_a_file_inherits_from_a_built_in_scenario_counts_as_unchanged(tmp_path, name):
     (tmp_path / "fleet.csv").write_text("count,seats\n1,2\n")
-    (tmp_path / "mine.toml").write_text('extends = "manhattan-peak"\nfleet = "fleet.csv"\n')
+    (tmp_path / name).write_text('extends = "manhattan-peak"\nfleet = "fleet.csv"\n')
     with warnings.catch_warnings(action="error"):
-        Episodes(load_scenario(tmp_path / "mine.toml", requests=None), city_of(grid()))
-    with pytest.warns(UserWarning, match="seats=3 applies to no vehicle"):
-        Episodes(load_scenario(tmp_path / "mine.toml", requests=None, seats=3), city_of(grid()))
+        Episodes(load_scenario(tmp_path / name, requests=None), city_of(grid()))
+    with pytest.warns(UserWarning, match="seats=4 applies to no vehicle"):
+        Episodes(load_scenario(tmp_path / name, requests=None, seats=4), city_of(grid()))
 
 
 def test_a_cost_per_hour_is_not_taken_for_one_per_km(read):
