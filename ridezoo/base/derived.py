@@ -16,7 +16,8 @@ def derived(field: str, make: Callable[[Any], Any], source: str) -> Callable[[T]
         @functools.wraps(new)
         def new_with_field(cls: Any, *values: Any, **named: Any) -> Any:
             made = new(cls, *values, **named)
-            return replace(made, **{field: make(made)}) if getattr(made, field) is None else made
+            wanted = getattr(made, field) is None and getattr(made, source) is not None
+            return replace(made, **{field: make(made)}) if wanted else made
 
         @functools.wraps(replace)
         def replace_with_field(self: Any, /, **changes: Any) -> Any:

@@ -52,7 +52,8 @@ def period_tables(streets: Streets, edge_s: bytes) -> tuple[Tables, Cells]:
 def _cached_tables(streets: Streets, weight: str) -> tuple[Tables, Cells]:
     key, solve = (streets.edges.tobytes(), weight), functools.partial(_solve, streets, weight)
     cost, length_m, next_node = (table.T for table in cached_files("route tables", key, Tables._fields, solve))
-    cells = cached("route bounds", key, Cells._fields, functools.partial(index_cells, streets.xy, cost))
+    index = functools.partial(index_cells, streets.xy, cost)
+    cells = cached("route bounds", (*key, *Cells._fields), Cells._fields, index)
     return Tables(cost, length_m, next_node), Cells(*cells)
 
 

@@ -100,3 +100,21 @@ def test_copies_play_different_episodes_unless_they_were_seeded(clone, seed):
 def test_rewards_take_outcomes_as_columns_and_without_a_fleet():
     columns = {"event": [1, 3], "ride_s": [30, 0], "max_ride_s": [20, 0], "direct_s": [10, 0]}
     assert ridezoo.Rewards()(columns, None).tolist() == [0.5, 0.5]
+
+
+def test_an_env_pickled_by_the_release_is_refused_with_the_cause(monkeypatch):
+    def as_released(engine):
+        fields = tuple(engine.world._replace(tables=None, xy=None, cells=()))[:-1]
+        return {"world": Reduced(type(engine.world), fields)}
+
+    class Reduced:
+        def __init__(self, *recipe):
+            self.recipe = recipe
+
+        def __reduce__(self):
+            return self.recipe
+
+    engine = ridezoo.Simulation(vehicles=2, requests=5).engine
+    monkeypatch.setattr(type(engine), "__getstate__", as_released)
+    with pytest.raises(ridezoo.InputError, match="pickled by another version"):
+        pickle.loads(pickle.dumps(engine))
