@@ -6,7 +6,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from benchmarks.release import CHEAPEST, DAY, GREEDY, INSERTION
-from benchmarks.timing import HERE, RELEASE, isolated_episode, show
+from benchmarks.timing import HERE, RELEASE, ROUNDS, isolated_episode, show
 from ridezoo.study.report.layout import COLOURS, STYLE
 
 FLEETS = (100, 300, 1_000, 3_000, 10_000)
@@ -22,17 +22,17 @@ LINES: dict[str, tuple[dict[str, Any], int, str, str]] = {
 
 
 def draw(runs: dict[str, dict[int, dict[str, Any]]]) -> Figure:
-    figure = Figure(figsize=(9.5, 3.9), layout="constrained")
+    figure = Figure(figsize=(9.5, 4.3), layout="constrained")
     cpu, memory = figure.subplots(1, 2)
     for name, by_fleet in runs.items():
         *_, colour, style = LINES[name]
         for axes, key in ((cpu, "cpu_s"), (memory, "peak_mb")):
             axes.plot(list(by_fleet), [run[key] for run in by_fleet.values()], style, color=colour, label=name, ms=4)
-    least_s = runs["greedy"][FLEETS[0]]["cpu_s"]
-    cpu.plot(FLEETS, [least_s * size / FLEETS[0] for size in FLEETS], color="#999999", lw=0.8, label="in proportion")
+    least_s = min(run["cpu_s"] / size for size, run in runs["greedy"].items())
+    cpu.plot(FLEETS, [least_s * size for size in FLEETS], color="#999999", lw=0.8, label="in proportion")
     cpu.set(yscale="log", ylabel="CPU s for a day")
     cpu.yaxis.set_major_formatter("{x:g}")
-    memory.legend(*cpu.get_legend_handles_labels(), loc="upper left")
+    figure.legend(*cpu.get_legend_handles_labels(), loc="outside upper center", ncols=3)
     memory.set(ylabel="peak MB", ylim=(0, None))
     for axes in (cpu, memory):
         axes.set(xscale="log", xlabel="vehicles, and requests")
@@ -42,14 +42,18 @@ def draw(runs: dict[str, dict[int, dict[str, Any]]]) -> Figure:
 
 
 def main() -> None:
-    runs = {
-        name: {
-            size: isolated_episode(**DAY | keys, vehicles=size, demand=size * REQUESTS_FOR_EACH)
+    rounds = [
+        {
+            (name, size): isolated_episode(**DAY | keys, vehicles=size, demand=size * REQUESTS_FOR_EACH)
             for size in FLEETS
+            for name, (keys, largest, *_) in LINES.items()
             if size <= largest
         }
-        for name, (keys, largest, *_) in LINES.items()
-    }
+        for _ in range(ROUNDS)
+    ]
+    runs: dict[str, dict[int, dict[str, Any]]] = {name: {} for name in LINES}
+    for name, size in rounds[0]:
+        runs[name][size] = sorted((each[name, size] for each in rounds), key=lambda run: run["cpu_s"])[ROUNDS // 2]
     rows = [
         [
             name,
@@ -61,6 +65,7 @@ def main() -> None:
         for name, by_fleet in runs.items()
         for size, run in by_fleet.items()
     ]
-    show("manhattan-day at other sizes", ["run", "vehicles", "requests", "CPU s", "peak MB", "served %"], rows)
+    title = f"manhattan-day at other sizes: the median of {ROUNDS} rounds"
+    show(title, ["run", "vehicles", "requests", "CPU s", "peak MB", "served %"], rows)
     with matplotlib.rc_context(STYLE):
         draw(runs).savefig(HERE.parent / "docs" / "scale.png", dpi=110)
