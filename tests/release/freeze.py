@@ -1,7 +1,8 @@
 """Write the fixtures of a release, with that release's code: `python -m tests.release.freeze FOLDER`.
 
 A frozen folder is never written again. A new release or format version gets a new one beside it; with `--ahead`, that
-has the files and the traces of agents that plan ahead, and with `--market` those of a training for profit.
+has the files and the traces of agents that plan ahead, and with `--market` those of a training for profit. `--api` writes
+the public names, flags and keys, and a trace with fares, patience and bookings.
 """
 
 import json
@@ -13,7 +14,7 @@ import numpy as np
 
 import ridezoo
 from ridezoo.agents.ppo.config import TrainingConfig
-from tests.release.surface import command_line, public_names
+from tests.release.surface import command_line, keys, public_names
 
 TINY = {"vehicles": 6, "requests": 60, "end": "18:10", "train_end": "07:10"}
 TRACES = {
@@ -47,9 +48,9 @@ AHEAD = TINY | {"planning": "ahead", "max_delay_s": 400, "vehicles": 8, "request
 AHEAD_TRACE = AHEAD | {"observation": "rich", "rebalancer": "reactive", "boarding_s": 10, "max_wait_s": 300}
 
 
-def trace(keys, actions=None):
+def trace(options, actions=None):
     """Play an episode with the given actions, or else with random ones, of which a tenth ignore the mask."""
-    env, rng = ridezoo.parallel_env("demo", **keys), np.random.default_rng(0)
+    env, rng = ridezoo.parallel_env("demo", **options), np.random.default_rng(0)
     seen, _ = env.reset(seed=3)
     steps = {"observations": [], "masks": [], "actions": [], "rewards": [], "states": []}
     while env.agents and (actions is None or len(steps["actions"]) < len(actions)):
@@ -67,8 +68,8 @@ def trace(keys, actions=None):
 
 def freeze(folder):
     folder.mkdir(parents=True)
-    for name, keys in TRACES.items():
-        np.savez_compressed(folder / f"{name}.npz", **trace(keys))
+    for name, options in TRACES.items():
+        np.savez_compressed(folder / f"{name}.npz", **trace(options))
 
     (folder / "scenario.toml").write_text(SCENARIO_FILE)
     resolved = ridezoo.load_scenario(folder / "scenario.toml").model_dump(mode="json")
@@ -83,7 +84,11 @@ def freeze(folder):
     out = folder / "results"
     ridezoo.evaluate(folder / "scenario.toml", policies=policies, rebalancers="d2r2", seeds=1, out=out, report=False)
 
-    for name, entries in {"names": public_names(), "commands": command_line()}.items():
+    write_api(folder)
+
+
+def write_api(folder, names=None):
+    for name, entries in {"names": public_names(names), "commands": command_line(), "keys": keys()}.items():
         lines = [f"{json.dumps(key)}: {json.dumps(entry)}" for key, entry in entries.items()]
         (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
@@ -124,6 +129,15 @@ def freeze_market(folder):
         lock.unlink()
 
 
+MARKET_TRACE = AHEAD_TRACE | {"fares": True, "patience_s": 200, "lookahead_s": 60}
+
+
+def freeze_api(folder, names=None):
+    folder.mkdir(parents=True)
+    write_api(folder, names)
+    np.savez_compressed(folder / "trace.npz", **trace(MARKET_TRACE))
+
+
 if __name__ == "__main__":
-    kinds = {"--ahead": freeze_ahead, "--market": freeze_market}
+    kinds = {"--ahead": freeze_ahead, "--market": freeze_market, "--api": freeze_api}
     kinds.get(sys.argv[-1], freeze)(Path(sys.argv[1]))

@@ -1,40 +1,36 @@
-"""What programs can be written against: every module's public names with their signatures, and the command line."""
+"""What programs can be written against: the public names with their signatures, the command line, and the keys."""
 
-import ast
 import enum
 import importlib
 import inspect
+import json
 import pkgutil
+import re
 
 import numpy as np
 import typer
 
 import ridezoo
+from ridezoo.agents import POLICIES
+from ridezoo.agents.ppo.config import PRESETS, TrainingConfig
+from ridezoo.base.plugins import settings_of
 from ridezoo.cli import app
+from ridezoo.envs.scenarios.files import builtin_scenarios
+from ridezoo.rebalancers import REBALANCERS
 
 PLAIN = (type(None), bool, int, float, str)
 
 
-def public_names():
-    """Return a description of each public name, by `module:name`."""
+def marked_public():
+    """Return `module:name` for each name in a module's `__all__`."""
     found = pkgutil.walk_packages(ridezoo.__path__, "ridezoo.")
     modules = [ridezoo, *(importlib.import_module(m.name) for m in found if "._" not in m.name)]
-    return {
-        f"{module.__name__}:{name}": describe(getattr(module, name))
-        for module in modules
-        for name in _own_names(module)
-    }
+    return [f"{module.__name__}:{name}" for module in modules for name in vars(module).get("__all__", [])]
 
 
-def _own_names(module):
-    names = list(getattr(module, "__all__", []))
-    for node in ast.parse(inspect.getsource(module)).body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            names.append(node.name)
-        elif isinstance(node, ast.Assign | ast.AnnAssign):
-            stored = (part for part in ast.walk(node) if isinstance(getattr(part, "ctx", None), ast.Store))
-            names += [part.id for part in stored if hasattr(module, getattr(part, "id", ""))]
-    return sorted({name for name in names if not name.startswith("_")})
+def public_names(paths=None):
+    """Return a description of each public name, by `module:name`."""
+    return {path: describe(pkgutil.resolve_name(path)) for path in paths or marked_public()}
 
 
 def describe(thing):
@@ -43,13 +39,23 @@ def describe(thing):
         return {"members": [f"{member.name}={member.value}" for member in thing]}
     if inspect.isclass(thing):
         ours = [base for base in thing.__mro__ if base.__module__.startswith("ridezoo")]
-        members = sorted({name for base in ours for name in vars(base) if not name.startswith(("_", "model_"))})
+        members = sorted({name for base in ours for name in _members(base) if not name.startswith(("_", "model_"))})
         methods = {name: getattr(thing, name, None) for name in members}
         calls = {name: _arguments(method) for name, method in methods.items() if callable(method)}
         return {"members": members, "calls": {"": _arguments(thing), **calls}}
     if inspect.isfunction(function := getattr(thing, "py_func", thing)):
         return {"calls": {"": _arguments(function)}}
     return {"members": list(thing.names)} if isinstance(thing, np.dtype) and thing.names else {}
+
+
+def _members(cls):
+    """Return what a class defines or annotates, and the attributes that its methods set on `self`."""
+    used = [inspect.getsource(method) for method in vars(cls).values() if _is_written_out(method)]
+    return [*vars(cls), *inspect.get_annotations(cls), *re.findall(r"\bself\.(\w+)(?=[^=(\n]* = )", "\n".join(used))]
+
+
+def _is_written_out(method):
+    return inspect.isfunction(method) and inspect.unwrap(method).__code__.co_filename.endswith(".py")
 
 
 def _arguments(function):
@@ -75,3 +81,23 @@ def command_line():
         name: {flag: p.required for p in command.params for flag in (*p.opts, *p.secondary_opts)}
         for name, command in commands.items()
     }
+
+
+def keys():
+    """Return every key that a file, a SPEC or a record can have, with its default."""
+    simulation = ridezoo.Simulation("demo", vehicles=2, requests=5)
+    records = {name: getattr(simulation.fleet, name) for name in ("vehicles", "requests", "quotes")}
+    records["outcomes"] = simulation.engine.outcomes
+    plugins = {
+        f"{family.noun} {name}": {key: _default(parameter) for key, parameter in settings_of(cls).items()}
+        for family in (POLICIES, REBALANCERS)
+        for name, cls in family.catalogue().items()
+    }
+    found = {
+        **{f"scenario {name}": ridezoo.load_scenario(name).model_dump(mode="json") for name in builtin_scenarios()},
+        "training": TrainingConfig().model_dump(mode="json"),
+        "presets": dict.fromkeys(sorted(path.stem for path in PRESETS.glob("*.toml"))),
+        **plugins,
+        **{f"record {name}": dict.fromkeys(array.dtype.names) for name, array in records.items()},
+    }
+    return json.loads(json.dumps(found))

@@ -1,14 +1,17 @@
-"""Every call and command that a release took is still taken."""
+"""Every call, command and key that a release took is still taken."""
 
-import importlib
 import json
+import pkgutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.release.surface import command_line, describe
+from tests.release.freeze import MARKET_TRACE, trace
+from tests.release.surface import command_line, describe, keys
 
-FIRST = Path(__file__).with_name("0.1.0")
+FIRST, SECOND = (Path(__file__).with_name(name) for name in ("0.1.0", "a6e58fb"))
+each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
 
 
 def breaks(released, today):
@@ -42,19 +45,44 @@ def test_only_optional_arguments_may_be_added(today, fine):
     assert (not list(breaks(["a", "b=1", "*c=2"], today))) == fine
 
 
-def test_every_released_name_is_where_it_was_and_takes_what_it_took():
+@each_release
+def test_every_released_name_is_where_it_was_and_takes_what_it_took(release):
     faults = []
-    for path, released in json.loads((FIRST / "names.json").read_text()).items():
-        module, name = path.split(":")
-        today = describe(getattr(importlib.import_module(module), name))
+    for path, released in json.loads((release / "names.json").read_text()).items():
+        today = describe(pkgutil.resolve_name(path))
         faults += [f"{path}.{member}" for member in released.get("members", []) if member not in today["members"]]
         for method, arguments in released.get("calls", {}).items():
             faults += [f"{path}.{method}: {fault}" for fault in breaks(arguments, today["calls"].get(method, []))]
     assert faults == []
 
 
-def test_every_released_flag_is_taken_and_no_new_one_is_required():
+@each_release
+def test_every_released_flag_is_taken_and_no_new_one_is_required(release):
     today = command_line()
-    for command, flags in json.loads((FIRST / "commands.json").read_text()).items():
+    for command, flags in json.loads((release / "commands.json").read_text()).items():
         assert set(flags) <= set(today[command])
         assert [flag for flag, required in today[command].items() if required and not flags.get(flag)] == []
+
+
+def changes(released, today, place=""):
+    """Yield each key that is gone, or has another default."""
+    for key, value in released.items():
+        if key not in today:
+            yield f"{place}{key} is gone"
+        elif isinstance(value, dict):
+            yield from changes(value, today[key], f"{place}{key}.")
+        elif today[key] != value:
+            yield f"{place}{key} was {value}"
+
+
+def test_every_released_key_is_taken_with_its_default():
+    assert list(changes({"a": {"b": 1, "c": 2}}, {"a": {"b": 0, "d": 2}})) == ["a.b was 1", "a.c is gone"]
+    assert list(changes(json.loads((SECOND / "keys.json").read_text()), keys())) == []
+
+
+def test_v1_gives_the_released_trace_with_fares_patience_and_bookings():
+    released = np.load(SECOND / "trace.npz")
+    today = trace(MARKET_TRACE, released["actions"])
+    assert (released["rewards"] > 0).sum() > 10
+    for part in released:
+        np.testing.assert_allclose(today[part].astype(float), released[part], rtol=0, atol=1e-5, err_msg=part)
