@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ridezoo.agents.search.batches import batch_is_due
-from ridezoo.agents.search.prices import price_insertions
+from ridezoo.agents.search.insertion_costs import price_insertions
 from ridezoo.agents.search.weights import Weighted
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import kernel

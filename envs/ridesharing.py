@@ -15,11 +15,11 @@ from pettingzoo.utils.conversions import parallel_to_aec
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import unknown, warn
 from ridezoo.base.version import ENV_VERSION, ENV_VERSIONS
+from ridezoo.envs.adapters.spaces import global_state, state_space, vector_space
+from ridezoo.envs.adapters.validation import check_max_cycles, episode_in, no_actions
 from ridezoo.envs.engine.perception import ACTIONS
-from ridezoo.envs.forms.mistakes import check_max_cycles, episode_in, no_actions
-from ridezoo.envs.forms.simulation import Simulation
-from ridezoo.envs.forms.spaces import global_state, state_space, vector_space
 from ridezoo.envs.scenarios.scenario import Scenario
+from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.bids import Bids, each_action, whole_actions
 
 if TYPE_CHECKING:

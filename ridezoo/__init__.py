@@ -4,29 +4,28 @@ Names are imported on first use, so that `import ridezoo` is quick and loads nei
 """
 
 import importlib
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pettingzoo
 
 from ridezoo.base.errors import InputError, PluginError
-from ridezoo.base.moves import MovedModules, moved_attributes
+from ridezoo.base.moves import install, old_name
 from ridezoo.base.version import ENV_ID, ENV_IDS, __version__
 
 if TYPE_CHECKING:
     from ridezoo.agents.ppo.decision_env import DecisionVecEnv
     from ridezoo.agents.ppo.gain_rewards import GainRewards
     from ridezoo.agents.ppo.vec_env import FleetVecEnv
+    from ridezoo.envs.adapters.single_vehicle import SingleVehicleEnv
+    from ridezoo.envs.adapters.torchrl import TorchRLEnv as TorchRLEnv
     from ridezoo.envs.engine.actions import Event
-    from ridezoo.envs.forms.simulation import Simulation
-    from ridezoo.envs.forms.single import SingleVehicleEnv
-    from ridezoo.envs.forms.tensors import TorchRLEnv as TorchRLEnv
     from ridezoo.envs.ridesharing import RideSharingEnv as parallel_env
     from ridezoo.envs.ridesharing import aec_env as env
     from ridezoo.envs.scenarios.episodes import Episode
     from ridezoo.envs.scenarios.files import load_scenario
     from ridezoo.envs.scenarios.scenario import Scenario
+    from ridezoo.envs.simulation import Simulation
     from ridezoo.envs.views.bid_rewards import BidRewards
     from ridezoo.envs.views.bids import Bid, Bids
     from ridezoo.envs.views.planner import PlanError
@@ -51,10 +50,10 @@ _LAZY = {
     "PlanError": "envs.views.planner:PlanError",
     "Rewards": "envs.views.rewards:Rewards",
     "Scenario": "envs.scenarios.scenario:Scenario",
-    "Simulation": "envs.forms.simulation:Simulation",
-    "SingleVehicleEnv": "envs.forms.single:SingleVehicleEnv",
+    "Simulation": "envs.simulation:Simulation",
+    "SingleVehicleEnv": "envs.adapters.single_vehicle:SingleVehicleEnv",
     "Stop": "envs.views.stops:Stop",
-    "TorchRLEnv": "envs.forms.tensors:TorchRLEnv",  # not in `__all__`, since it needs an extra
+    "TorchRLEnv": "envs.adapters.torchrl:TorchRLEnv",  # not in `__all__`, since it needs an extra
     "check_rebalancer": "rebalancers.check:check_rebalancer",
     "env": "envs.ridesharing:aec_env",
     "evaluate": "study.evaluation:evaluate",
@@ -99,7 +98,7 @@ _V1 = {"scenario": "demo-rush", "planning": "ahead", "observation": "rich", "mas
 if Path(__file__).with_name("envs").is_file():  # in a clone without symbolic links, as on Windows, each link is a file
     __path__.append(str(Path(__file__).parent.parent))
 
-sys.meta_path.insert(0, MovedModules())
+install()
 for _form, _maker in {"parallel": _LAZY["parallel_env"], "aec": _LAZY["env"]}.items():
     pettingzoo.register(_form, ENV_ID, f"ridezoo.{_maker}")
     pettingzoo.register(_form, ENV_IDS["ahead"], f"ridezoo.{_maker}", kwargs=_V1)
@@ -109,7 +108,7 @@ for _form, _maker in {"parallel": _LAZY["parallel_env"], "aec": _LAZY["env"]}.it
 
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
-        return moved_attributes(__name__)(name)
+        return old_name(__name__, name)
     module, attribute = _LAZY[name].split(":")
     return getattr(importlib.import_module(f"ridezoo.{module}"), attribute)
 

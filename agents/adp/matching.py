@@ -16,7 +16,7 @@ from ridezoo.agents.adp.reassignment import loosen, rewrite_plans
 from ridezoo.agents.learned.appraisal import Appraiser
 from ridezoo.agents.learned.value import PlanValue, worth_of
 from ridezoo.agents.search.batches import batch_is_due
-from ridezoo.agents.search.prices import price_insertions
+from ridezoo.agents.search.insertion_costs import price_insertions
 from ridezoo.base.arrays import Array
 from ridezoo.envs.engine.costs import DEFAULT_WEIGHTS
 from ridezoo.envs.engine.state import Status

@@ -11,8 +11,8 @@ from pydantic import Field
 
 from ridezoo.agents.alonso_mora.graphs import Limits, list_trips, routes_of
 from ridezoo.agents.alonso_mora.selection import select_trips
+from ridezoo.agents.alonso_mora.single_vehicle_route import RouteSearch
 from ridezoo.agents.search.batches import batch_is_due
-from ridezoo.agents.search.route import RouteSearch
 from ridezoo.agents.search.weights import Weighted
 from ridezoo.base.settings import Count, NotNegative, Positive, Thousands, configurable
 from ridezoo.envs.views.planner import Planner

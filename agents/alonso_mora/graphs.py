@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridezoo.agents.search.route import RouteSearch, best_route, might_take
+from ridezoo.agents.alonso_mora.single_vehicle_route import RouteSearch, best_route, might_take
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import allocating_kernel, by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.costs import Weights, plan_cost
 from ridezoo.envs.engine.insertion import within_reach
-from ridezoo.envs.engine.nearby import Seekers, floor_s, sort_seekers
+from ridezoo.envs.engine.nearby import SearchingVehicles, floor_s, sort_by_cell
 from ridezoo.envs.engine.plans import Rule, check_plan
 from ridezoo.envs.engine.state import EPS, World, record
 from ridezoo.envs.views.planner import Planner
@@ -69,7 +69,7 @@ def list_trips(
     pairs = np.zeros((len(requests), len(requests)), np.int8)
     batch = _Batch(requests, weights, search, np.empty(len(world.vehicles)), pairs, ghost, np.empty(64, np.int64))
     costs = np.full((len(requests), len(world.vehicles)), np.inf)
-    _price_singles(world, batch, Seekers.blank(len(world.vehicles)), costs)
+    _price_singles(world, batch, SearchingVehicles.blank(len(world.vehicles)), costs)
 
     holder = world.requests["vehicle"][requests]
     promised = (holder >= 0) & np.isfinite(batch.base[holder])
@@ -104,14 +104,14 @@ def routes_of(
 
 
 @kernel
-def _price_singles(world: World, batch: _Batch, seekers: Seekers, costs: Array) -> None:
+def _price_singles(world: World, batch: _Batch, searching: SearchingVehicles, costs: Array) -> None:
     """The edges between requests and vehicles."""
     for vehicle in range(len(world.vehicles)):
         batch.base[vehicle] = best_route(world, vehicle, batch.chosen[:0], batch.weights, batch.search)
         if _time_current(world, vehicle, batch.search.trial) != Rule.NONE:
             batch.base[vehicle] = math.inf
-        seekers.limit_s[vehicle] = batch.base[vehicle] < math.inf
-    cells = sort_seekers(world, seekers)
+        searching.limit_s[vehicle] = batch.base[vehicle] < math.inf
+    cells = sort_by_cell(world, searching)
     for row in range(len(batch.requests)):
         request, r = batch.requests[row], world.requests[batch.requests[row]]
         if r.vehicle >= 0 and batch.base[r.vehicle] == math.inf:
@@ -119,13 +119,13 @@ def _price_singles(world: World, batch: _Batch, seekers: Seekers, costs: Array) 
         for cell in range(cells):
             if world.clock[0].now_s + floor_s(world, cell, r.origin) > r.deadline_s + EPS:
                 continue
-            for vehicle in seekers.vehicle[seekers.places.first[cell] : seekers.places.first[cell + 1]]:
+            for vehicle in searching.vehicle[searching.places.first[cell] : searching.places.first[cell + 1]]:
                 if within_reach(world, vehicle, request) and might_take(world, vehicle, request):
                     cost = best_route(world, vehicle, batch.requests[row : row + 1], batch.weights, batch.search)
                     costs[row, vehicle] = cost - batch.base[vehicle]
     for vehicle in range(len(world.vehicles)):
-        for row in range(len(costs) if seekers.places.twin[vehicle] != vehicle else 0):
-            costs[row, vehicle] = costs[row, seekers.places.twin[vehicle]]
+        for row in range(len(costs) if searching.places.twin[vehicle] != vehicle else 0):
+            costs[row, vehicle] = costs[row, searching.places.twin[vehicle]]
 
 
 @kernel

@@ -10,7 +10,7 @@ from ridezoo.agents.dycos.scores import add_criteria
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.envs.engine.costs import Weights
-from ridezoo.envs.engine.insertion import BASE, PAIR, TRIAL, WORK_ROWS, Place, detour_m, place_pair, splice
+from ridezoo.envs.engine.insertion import BASE, PAIR, TRIAL, WORK_ROWS, Insertion, detour_m, place_pair, splice
 from ridezoo.envs.engine.plans import (
     Rule,
     set_dropoff,
@@ -178,7 +178,7 @@ def _set_pair(world: World, solution: Solution, rider: int, board: int, alight: 
 
 
 @kernel
-def _fit(world: World, solution: Solution, vehicle: int, limit_m: float) -> tuple[int, Place]:
+def _fit(world: World, solution: Solution, vehicle: int, limit_m: float) -> tuple[int, Insertion]:
     """Put the pair at its best place in a vehicle's plan, timed in `work[TRIAL]`. Return the length and the place."""
     count = _load(world, solution, vehicle)
     place = place_pair(world, vehicle, count, Weights(1.0, 1.0, 1.0, 0.0), limit_m, solution.work)

@@ -16,6 +16,8 @@ from ridezoo.envs.observations import OBSERVATIONS
 from ridezoo.envs.scenarios.scenario import DAY_S, Clock, Planning, Scenario, seconds_of
 from ridezoo.envs.views.bid_rewards import BidRewards
 
+__all__ = ["load_networks", "load_value"]
+
 FORMAT = 3
 """Only a policy that needs fares is written in it. Any other is written in the oldest format that can hold it."""
 NEW_IN_2 = {"method": "ppo", "planning": "next-stop", "bid_rewards": None}

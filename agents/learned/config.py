@@ -6,6 +6,8 @@ from pydantic import Field
 
 from ridezoo.base.settings import NotNegative, Positive, Settings
 
+__all__ = ["ValueConfig"]
+
 Hidden = Annotated[list[Annotated[int, Field(ge=1, le=4096)]], Field(min_length=1, max_length=16)]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from ridezoo.agents.learned.diary import Chains, Diary
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
-from ridezoo.envs.forms.simulation import Simulation
+from ridezoo.envs.simulation import Simulation
 
 FRUITLESS_EPISODES = 50
 Step = Callable[[Simulation], tuple[Array, int]]

@@ -20,6 +20,8 @@ from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.earnings import expected_profit
 from ridezoo.envs.views.fleet import Fleet
 
+__all__ = ["PlanValue"]
+
 STATE = features(("plan", PLAN), ("city", CITY))
 """The network's inputs."""
 INPUTS = len(names_of(STATE))

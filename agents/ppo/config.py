@@ -11,6 +11,8 @@ from ridezoo.base.settings import Count, Hundreds, NotNegative, Optional, Positi
 from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.rewards import Rewards
 
+__all__ = ["TrainingConfig", "Variant"]
+
 PRESETS = Path(__file__).with_name("presets")
 PROFIT_TERMS: dict[str, dict[str, float]] = {
     "bid_rewards": {"profit_weight": 1.0, "wait_penalty": 0.05},

@@ -12,10 +12,10 @@ from ridezoo.agents.ppo.gain_rewards import GainRewards
 from ridezoo.agents.ppo.vec_env import VehicleVecEnv
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
+from ridezoo.envs.adapters.spaces import vector_space
 from ridezoo.envs.engine.perception import ACTIONS
-from ridezoo.envs.forms.simulation import Simulation
-from ridezoo.envs.forms.spaces import vector_space
 from ridezoo.envs.scenarios.scenario import Scenario
+from ridezoo.envs.simulation import Simulation
 
 MOST_DECISIONS = 100_000
 STAGGERED = 32

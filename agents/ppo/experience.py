@@ -16,7 +16,7 @@ from ridezoo.agents.ppo.policy import observe
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import kernel
 from ridezoo.envs.engine.perception import ACTIONS
-from ridezoo.envs.forms.simulation import Simulation
+from ridezoo.envs.simulation import Simulation
 
 OPEN, TERMINAL = -1, -2
 

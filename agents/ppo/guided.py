@@ -20,6 +20,8 @@ from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.bids import Bids
 from ridezoo.envs.views.fleet import Fleet
 
+__all__ = ["Options", "appraise"]
+
 _NAMES = RichAheadObservation.features
 _OWN_PLAN, _CITY, *_AFTER = (
     next(i for i, name in enumerate(_NAMES) if name.startswith(part))

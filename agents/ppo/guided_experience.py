@@ -5,7 +5,7 @@ import numpy as np
 from ridezoo.agents.ppo.experience import TERMINAL, Transitions
 from ridezoo.agents.ppo.guided import GuidedAgents, appraise, as_bids
 from ridezoo.base.arrays import Array
-from ridezoo.envs.forms.simulation import Simulation
+from ridezoo.envs.simulation import Simulation
 
 SHARPNESS = 12.0
 """At the start, an action's logit is this times its gain."""

@@ -10,11 +10,11 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from ridezoo.base.arrays import Array
+from ridezoo.envs.adapters.spaces import vector_space
+from ridezoo.envs.adapters.validation import check_max_cycles
 from ridezoo.envs.engine.perception import ACTIONS
-from ridezoo.envs.forms.mistakes import check_max_cycles
-from ridezoo.envs.forms.simulation import Simulation
-from ridezoo.envs.forms.spaces import vector_space
 from ridezoo.envs.scenarios.scenario import Scenario
+from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.bids import Bids
 
 

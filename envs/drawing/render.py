@@ -7,7 +7,7 @@ import numpy as np
 from ridezoo.base.arrays import Array
 from ridezoo.envs.drawing.picture import Activity, Canvas, Scene
 from ridezoo.envs.engine.state import Status
-from ridezoo.envs.forms.simulation import Simulation
+from ridezoo.envs.simulation import Simulation
 
 
 class Renderer:

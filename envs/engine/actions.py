@@ -6,7 +6,7 @@ from typing import Any
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.envs.engine.orders import drop_off_nearest, replace_plan
-from ridezoo.envs.engine.perception import ACTIONS, Action, Sight
+from ridezoo.envs.engine.perception import ACTIONS, Action, Candidates
 from ridezoo.envs.engine.plans import Rule, append_dropoffs, set_pickup, time_plan
 from ridezoo.envs.engine.state import World, is_free, record
 
@@ -50,25 +50,27 @@ OUTCOME = record(
 
 
 @kernel
-def act(world: World, sight: Sight, actions: Array, lots: Array, outcomes: Array, scratch: Array) -> None:
-    """Apply one action for each vehicle, and describe the result in `outcomes`. `lots` break ties between bidders."""
-    _settle_bids(world, sight, actions, lots)
+def act(
+    world: World, candidates: Candidates, actions: Array, tie_breakers: Array, outcomes: Array, scratch: Array
+) -> None:
+    """Apply one action for each vehicle, and describe the result in `outcomes`."""
+    _settle_bids(world, candidates, actions, tie_breakers)
     for vehicle in range(len(actions)):
         v, action, outcome = world.vehicles[vehicle], actions[vehicle], outcomes[vehicle]
         clear_outcome(outcome)
         if not is_free(world, vehicle):
             continue
-        if not is_legal(sight, vehicle, action):
+        if not is_legal(candidates, vehicle, action):
             if v.riders:
                 _drop_off(world, vehicle, outcome, scratch)
             outcome.event = Event.ILLEGAL
         elif action == Action.PARK:
-            outcome.event = Event.NEEDLESS_PARK if sight.request[vehicle, 0] >= 0 else Event.FORCED_PARK
+            outcome.event = Event.NEEDLESS_PARK if candidates.request[vehicle, 0] >= 0 else Event.FORCED_PARK
         elif action == Action.DROPOFF:
             _drop_off(world, vehicle, outcome, scratch)
-        elif world.requests[sight.request[vehicle, action - Action.PICKUP]].vehicle == vehicle:
-            _pick_up(world, vehicle, sight.request[vehicle, action - Action.PICKUP], outcome, scratch)
-            outcome.rivals = sight.rivalry[outcome.request].count - 1
+        elif world.requests[candidates.request[vehicle, action - Action.PICKUP]].vehicle == vehicle:
+            _pick_up(world, vehicle, candidates.request[vehicle, action - Action.PICKUP], outcome, scratch)
+            outcome.rivals = candidates.rivalry[outcome.request].count - 1
         else:
             outcome.event = Event.OUTBID
             if v.riders:
@@ -104,9 +106,9 @@ def list_idle(world: World, outcomes: Array, event: int, idle: Array, other_even
 
 
 @inline_kernel
-def is_legal(sight: Sight, vehicle: int, action: int) -> bool:
+def is_legal(candidates: Candidates, vehicle: int, action: int) -> bool:
     """Tell whether the mask allows an action."""
-    return 0 <= action < ACTIONS and sight.mask[vehicle, action] == 1
+    return 0 <= action < ACTIONS and candidates.mask[vehicle, action] == 1
 
 
 @inline_kernel
@@ -118,14 +120,17 @@ def clear_outcome(outcome: Any) -> None:
 
 
 @kernel
-def _settle_bids(world: World, sight: Sight, actions: Array, lots: Array) -> None:
+def _settle_bids(world: World, candidates: Candidates, actions: Array, tie_breakers: Array) -> None:
     """Write the nearest bidder for each request into its `vehicle`."""
     for vehicle in range(len(actions)):
         slot = actions[vehicle] - Action.PICKUP
-        if slot >= 0 and is_legal(sight, vehicle, actions[vehicle]):
-            r = world.requests[sight.request[vehicle, slot]]
-            bid = (sight.reach_s[vehicle, slot], lots[vehicle])
-            if r.vehicle < 0 or bid < (sight.reach_s[r.vehicle, actions[r.vehicle] - Action.PICKUP], lots[r.vehicle]):
+        if slot >= 0 and is_legal(candidates, vehicle, actions[vehicle]):
+            r = world.requests[candidates.request[vehicle, slot]]
+            bid = (candidates.reach_s[vehicle, slot], tie_breakers[vehicle])
+            if r.vehicle < 0 or bid < (
+                candidates.reach_s[r.vehicle, actions[r.vehicle] - Action.PICKUP],
+                tie_breakers[r.vehicle],
+            ):
                 r.vehicle = vehicle
 
 

@@ -8,7 +8,7 @@ from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.actions import Event, clear_outcome, describe_request, is_legal
 from ridezoo.envs.engine.costs import DEFAULT_WEIGHTS
 from ridezoo.envs.engine.insertion import insert
-from ridezoo.envs.engine.perception import SLOTS, Action, Sight
+from ridezoo.envs.engine.perception import SLOTS, Action, Candidates
 from ridezoo.envs.engine.state import World
 
 
@@ -19,54 +19,54 @@ class Auction(NamedTuple):
     actions: Array
     priorities: Array
     """NaN where none was given."""
-    lots: Array
+    tie_breakers: Array
     """They break ties."""
     quotes: Array
 
 
 @kernel
-def act_ahead(world: World, sight: Sight, auction: Auction, outcomes: Array, work: Array) -> None:
+def act_ahead(world: World, candidates: Candidates, auction: Auction, outcomes: Array, work: Array) -> None:
     """Apply one action for each vehicle, and describe the result in `outcomes`."""
-    _settle(sight, auction)
+    _settle(candidates, auction)
     for vehicle in range(len(outcomes)):
         action, outcome = auction.actions[vehicle], outcomes[vehicle]
         clear_outcome(outcome)
         if world.vehicles[vehicle].ready_s == math.inf:
             continue
-        if not is_legal(sight, vehicle, action):
+        if not is_legal(candidates, vehicle, action):
             outcome.event = Event.ILLEGAL
         elif action == Action.PARK:
-            outcome.event = Event.NEEDLESS_PARK if sight.request[vehicle, 0] >= 0 else Event.FORCED_PARK
+            outcome.event = Event.NEEDLESS_PARK if candidates.request[vehicle, 0] >= 0 else Event.FORCED_PARK
         elif action == Action.DROPOFF:
             outcome.event = Event.CARRY_ON
         else:
-            outcome.event, request = Event.OUTBID, _wanted(sight, auction, vehicle)
-            if sight.rivalry[request].winner == vehicle:
+            outcome.event, request = Event.OUTBID, _wanted(candidates, auction, vehicle)
+            if candidates.rivalry[request].winner == vehicle:
                 _take(world, vehicle, request, auction.quotes[vehicle, action - Action.PICKUP], outcome, work)
-                outcome.rivals = sight.rivalry[request].count - 1
+                outcome.rivals = candidates.rivalry[request].count - 1
 
 
 @inline_kernel
-def _wanted(sight: Sight, auction: Auction, vehicle: int) -> int:
+def _wanted(candidates: Candidates, auction: Auction, vehicle: int) -> int:
     """Return the request that a vehicle bids for, or -1."""
     slot = auction.actions[vehicle] - Action.PICKUP.value
-    return sight.request[vehicle, slot] if 0 <= slot < SLOTS else -1
+    return candidates.request[vehicle, slot] if 0 <= slot < SLOTS else -1
 
 
 @kernel
-def _settle(sight: Sight, auction: Auction) -> None:
+def _settle(candidates: Candidates, auction: Auction) -> None:
     """Name each request's winner: by priority if every bid for it has one, and else by cost."""
-    for request in sight.request.flat:
+    for request in candidates.request.flat:
         if request >= 0:
-            sight.rivalry[request].winner, sight.rivalry[request].by_priority = -1, True
+            candidates.rivalry[request].winner, candidates.rivalry[request].by_priority = -1, True
     for vehicle in range(len(auction.actions)):
-        request = _wanted(sight, auction, vehicle)
+        request = _wanted(candidates, auction, vehicle)
         if request >= 0 and math.isnan(auction.priorities[vehicle]):
-            sight.rivalry[request].by_priority = False
+            candidates.rivalry[request].by_priority = False
     for vehicle in range(len(auction.actions)):
-        request = _wanted(sight, auction, vehicle)
+        request = _wanted(candidates, auction, vehicle)
         if request >= 0:
-            lot = sight.rivalry[request]
+            lot = candidates.rivalry[request]
             if lot.winner < 0 or _rank(auction, vehicle, lot.by_priority) < _rank(auction, lot.winner, lot.by_priority):
                 lot.winner = vehicle
 
@@ -74,7 +74,7 @@ def _settle(sight: Sight, auction: Auction) -> None:
 @inline_kernel
 def _rank(auction: Auction, vehicle: int, by_priority: bool) -> tuple[float, float]:
     cost = auction.quotes[vehicle, auction.actions[vehicle] - Action.PICKUP].cost
-    return -auction.priorities[vehicle] if by_priority else cost, auction.lots[vehicle]
+    return -auction.priorities[vehicle] if by_priority else cost, auction.tie_breakers[vehicle]
 
 
 @kernel

@@ -13,6 +13,7 @@ from ridezoo.city.timetable import Timetable
 from ridezoo.envs.engine import (
     actions,
     auction,
+    disruptions,
     fares,
     motion,
     orders,
@@ -21,13 +22,12 @@ from ridezoo.envs.engine import (
     perception,
     quotes,
     shifts,
-    upsets,
 )
 from ridezoo.envs.engine.actions import OUTCOME, Event
 from ridezoo.envs.engine.insertion import WORK_ROWS
-from ridezoo.envs.engine.motion import Script
-from ridezoo.envs.engine.openings import OPENING
-from ridezoo.envs.engine.perception import SLOTS, Sight
+from ridezoo.envs.engine.leg_slack import LEG_SLACK
+from ridezoo.envs.engine.motion import FutureEvents
+from ridezoo.envs.engine.perception import SLOTS, Candidates
 from ridezoo.envs.engine.state import CLAIM, CLOCK, LOG, REQUEST, STOP, VEHICLE, Rules, Status, World
 from ridezoo.envs.scenarios.episodes import Episode, Stream
 from ridezoo.envs.scenarios.scenario import Scenario
@@ -50,27 +50,27 @@ class Engine:
         size = len(self.world.vehicles)
         self.scratch = np.zeros(self.world.plans.shape[1], STOP)
         self.work = np.zeros((WORK_ROWS, len(self.scratch)), STOP)
-        self._openings = np.zeros(len(self.scratch), OPENING)
+        self._legs = np.zeros(len(self.scratch), LEG_SLACK)
         self.outcomes = np.zeros(size, OUTCOME)
         self.outcomes["request"] = -1
         self.steps = 0
         self.traffic = Traffic(scenario, episode.private_trips) if scenario.traffic == "mfd" else None
-        self._script = Script(episode.requests, episode.vehicles, np.zeros(len(episode.requests), bool))
-        self._script.misses[episode.misses] = True
+        self._future = FutureEvents(episode.requests, episode.vehicles, np.zeros(len(episode.requests), bool))
+        self._future.misses[episode.misses] = True
         if len(episode.patience_s):
-            self._script = self._script._replace(gives_up_s=episode.requests["time_s"] + episode.patience_s)
+            self._future = self._future._replace(gives_up_s=episode.requests["time_s"] + episode.patience_s)
         self._tariff = (
             fares.Tariff(*(getattr(scenario, key) for key in fares.Tariff._fields)) if scenario.fares else None
         )
         self._incidents = episode.incidents
         self._ties = Stream.TIES.generator(seed)
-        self._sight, self._sight_stamp = Sight.blank(size, len(episode.requests)), -1
-        self._pinned_sight, self._pinned_script = pinned(self._sight), pinned(self._script)
+        self._candidates, self._candidates_stamp = Candidates.blank(size, len(episode.requests)), -1
+        self._pinned_candidates, self._pinned_future = pinned(self._candidates), pinned(self._future)
         self._idle = np.zeros(size, np.int64)
         self._quotes, self._quotes_stamp = np.zeros((size, SLOTS), quotes.QUOTE), -1
         self._ahead, self._idle_events = scenario.planning == "ahead", (Event.BUSY.value, Event.BUSY.value)
         self._set_speed()
-        self._move(self._pinned_script)
+        self._move(self._pinned_future)
 
     def __getstate__(self) -> dict[str, Any]:
         bare = self.world._replace(tables=None, xy=None, cells=())  # type: ignore[arg-type]
@@ -114,34 +114,34 @@ class Engine:
 
     def lost(self) -> Array:
         """Return the requests that a vehicle lost in the last step. It is kept only where riders have a patience."""
-        first = self.world.clock["first_lost"][0] if len(self._script.gives_up_s) else len(self.world.requests)
+        first = self.world.clock["first_lost"][0] if len(self._future.gives_up_s) else len(self.world.requests)
         return first + (self.requests["lost_by"][first:] >= 0).nonzero()[0]
 
-    def sight(self) -> Sight:
+    def candidates(self) -> Candidates:
         """Return what the agents perceive now. It is worked out only when asked for."""
         stamp = self.world.clock["changes"][0]
-        if stamp != self._sight_stamp:
+        if stamp != self._candidates_stamp:
             if self._ahead:
-                quotes.perceive_ahead(self.pinned_world, self._pinned_sight, self._quotes, self.work, self._openings)
+                quotes.perceive_ahead(self.pinned_world, self._pinned_candidates, self._quotes, self.work, self._legs)
             else:
-                perception.perceive(self.pinned_world, self._pinned_sight, self.scratch)
-            self._sight_stamp = stamp
-        return self._sight
+                perception.perceive(self.pinned_world, self._pinned_candidates, self.scratch)
+            self._candidates_stamp = stamp
+        return self._candidates
 
-    def pinned_sight(self) -> Sight:
-        """Return the stand-in for `sight()` in calls of kernels."""
-        self.sight()
-        return self._pinned_sight
+    def pinned_candidates(self) -> Candidates:
+        """Return the stand-in for `candidates()` in calls of kernels."""
+        self.candidates()
+        return self._pinned_candidates
 
     def quotes(self) -> Array:
         """Return a `QUOTE` record for each vehicle and slot."""
-        sight = self.pinned_sight()
-        if self._quotes_stamp != self._sight_stamp:
+        candidates = self.pinned_candidates()
+        if self._quotes_stamp != self._candidates_stamp:
             if not self._ahead:
-                quotes.quote_next_stops(self.pinned_world, sight, self._quotes, self.work)
+                quotes.quote_next_stops(self.pinned_world, candidates, self._quotes, self.work)
             if self._tariff:
-                fares.price_quotes(self.pinned_world, sight, self._quotes, self._ahead, self.work)
-            self._quotes_stamp = self._sight_stamp
+                fares.price_quotes(self.pinned_world, candidates, self._quotes, self._ahead, self.work)
+            self._quotes_stamp = self._candidates_stamp
         return self._quotes
 
     def outlook(self) -> tuple[Array, Array]:
@@ -158,20 +158,20 @@ class Engine:
         elif self._ahead:
             priorities = np.full(len(chosen), np.nan) if priorities is None else priorities
             bids = auction.Auction(chosen, priorities, self._ties.random(len(chosen)), self.quotes())
-            auction.act_ahead(self.pinned_world, self.pinned_sight(), bids, self.outcomes, self.work)
+            auction.act_ahead(self.pinned_world, self.pinned_candidates(), bids, self.outcomes, self.work)
             self._idle_events = Event.FORCED_PARK.value, Event.NEEDLESS_PARK.value
         else:
             actions.act(
                 self.pinned_world,
-                self.pinned_sight(),
+                self.pinned_candidates(),
                 chosen,
                 self._ties.random(len(chosen)),
                 self.outcomes,
                 self.scratch,
             )
             self._idle_events = Event.FORCED_PARK.value, Event.FORCED_PARK.value
-        if len(self._script.gives_up_s):
-            patience.decline_late_pickups(self.pinned_world, self._script.gives_up_s, self.scratch)
+        if len(self._future.gives_up_s):
+            patience.decline_late_pickups(self.pinned_world, self._future.gives_up_s, self.scratch)
             patience.void_declined_bids(self.pinned_world, self.outcomes, self.scratch)
         if self._tariff:
             fares.price_outcomes(self.pinned_world, self.outcomes)
@@ -192,18 +192,18 @@ class Engine:
             self.traffic.drive(self.now_s)
         self.steps += 1
         new_period = self._timetable is not None and self._change_period(self._timetable)
-        self._move(self._pinned_script)
+        self._move(self._pinned_future)
         self._set_speed()
-        if self._strike() or self.traffic or new_period:
-            upsets.release_lost_bookings(self.pinned_world)
+        if self._apply_incidents() or self.traffic or new_period:
+            disruptions.release_lost_bookings(self.pinned_world)
         if self.done:
             motion.halt(self.pinned_world)
 
-    def _move(self, script: Script) -> None:
+    def _move(self, future: FutureEvents) -> None:
         """Run the episode up to the present."""
-        world, gives_up_s = self.pinned_world, self._script.gives_up_s
+        world, gives_up_s = self.pinned_world, self._future.gives_up_s
         known, oldest = self.world.clock[["known", "oldest"]].item() if self._tariff or len(gives_up_s) else (0, 0)
-        motion.advance(world, script, float(self.now_s))
+        motion.advance(world, future, float(self.now_s))
         if self._tariff:
             fares.price_requests(world, self._tariff, known)
         if len(gives_up_s):
@@ -215,9 +215,9 @@ class Engine:
         """If a period has begun in this step, drive the step at the old times, and take up the new ones."""
         if (period := timetable.period_at(self.now_s)) == self._period:
             return False
-        clock, script = self.world.clock[0], self._script
+        clock, future = self.world.clock[0], self._future
         # Whoever appears in this step is told the new times.
-        self._move(script._replace(requests=script.requests[: clock["known"]], offers=script.offers[: clock["joined"]]))
+        self._move(future._replace(requests=future.requests[: clock["known"]], offers=future.offers[: clock["joined"]]))
         began, self._period = cpu_time(), period
         self.network = self._free_network = timetable.network(period)
         self.world = self.world._replace(tables=self.network.tables, cells=self.network.cells)
@@ -226,12 +226,12 @@ class Engine:
 
     def _set_speed(self) -> None:
         if self.traffic:
-            self.traffic.set_speed(upsets.count_moving(self.pinned_world))
+            self.traffic.set_speed(disruptions.count_moving(self.pinned_world))
             self.network = self._free_network.slowed(1 / self.traffic.predicted_speed)
             real_pace = self._free_network.seconds_per_cost / self.traffic.speed
-            upsets.change_pace(self.pinned_world, real_pace, self.network.seconds_per_cost)
+            disruptions.change_pace(self.pinned_world, real_pace, self.network.seconds_per_cost)
 
-    def _strike(self) -> bool:
+    def _apply_incidents(self) -> bool:
         """Apply the delays and breakdowns that are due, and tell whether there were any."""
         if not len(self._incidents) or self._incidents[0]["time_s"] > self.now_s:
             return False
@@ -240,9 +240,9 @@ class Engine:
         )
         for _, vehicle, breakdown in due.tolist():
             if breakdown:
-                upsets.break_down(self.pinned_world, vehicle, self.scenario.repair_s)
+                disruptions.break_down(self.pinned_world, vehicle, self.scenario.repair_s)
             else:
-                upsets.delay(self.pinned_world, vehicle, self.scenario.delay_s)
+                disruptions.delay(self.pinned_world, vehicle, self.scenario.delay_s)
         return True
 
     def _reserve_log(self) -> None:

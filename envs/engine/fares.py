@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import kernel
 from ridezoo.envs.engine.insertion import TRIAL
-from ridezoo.envs.engine.perception import SLOTS, Sight
+from ridezoo.envs.engine.perception import SLOTS, Candidates
 from ridezoo.envs.engine.plans import append_dropoffs, set_pickup
 from ridezoo.envs.engine.quotes import plan_with
 from ridezoo.envs.engine.state import Kind, World
@@ -61,11 +61,11 @@ def added_takings(world: World, vehicle: int, plan: Array, count: int, request: 
 
 
 @kernel
-def price_quotes(world: World, sight: Sight, quotes: Array, ahead: bool, work: Array) -> None:
+def price_quotes(world: World, candidates: Candidates, quotes: Array, ahead: bool, work: Array) -> None:
     """Fill in each quote's `fare` and `running_cost`."""
     for vehicle in range(len(quotes)):
         for slot in range(SLOTS):
-            quote, request, plan = quotes[vehicle, slot], sight.request[vehicle, slot], work[TRIAL]
+            quote, request, plan = quotes[vehicle, slot], candidates.request[vehicle, slot], work[TRIAL]
             quote.fare = quote.running_cost = 0.0
             if request >= 0:
                 if ahead:

@@ -16,7 +16,7 @@ ROUNDING = 0.01
 """The most seconds by which the tables' rounding lets a detour seem a short cut."""
 
 
-class Place(NamedTuple):
+class Insertion(NamedTuple):
     """The pick-up goes before stop `pickup` of the present plan, and the drop-off before stop `dropoff`."""
 
     cost: float
@@ -39,7 +39,7 @@ def within_reach(world: World, vehicle: int, request: int) -> bool:
 
 
 @inline_kernel
-def cheapest_place(world: World, vehicle: int, request: int, weights: Weights, work: Array) -> Place:
+def cheapest_place(world: World, vehicle: int, request: int, weights: Weights, work: Array) -> Insertion:
     """Return the cheapest place for a request in a vehicle's present plan."""
     return place_pair(world, vehicle, load_pair(world, vehicle, request, work), weights, math.inf, work)
 
@@ -55,9 +55,9 @@ def load_pair(world: World, vehicle: int, request: int, work: Array) -> int:
 
 
 @kernel
-def place_pair(world: World, vehicle: int, count: int, weights: Weights, max_detour_m: float, work: Array) -> Place:
+def place_pair(world: World, vehicle: int, count: int, weights: Weights, max_detour_m: float, work: Array) -> Insertion:
     """Try every place for the two stops of `work[PAIR]` among the `count` of `work[BASE]`, which keep their order."""
-    base, trial, best = work[BASE], work[TRIAL], Place(math.inf, 0, 0)
+    base, trial, best = work[BASE], work[TRIAL], Insertion(math.inf, 0, 0)
     if count + 2 > len(trial):
         return best
     if time_plan(world, vehicle, base, count, False) != Rule.NONE:
@@ -86,7 +86,7 @@ def place_pair(world: World, vehicle: int, count: int, weights: Weights, max_det
                 if time_stop(world, vehicle, trial, end, False) != Rule.NONE:
                     break
                 end += 1
-            place = Place(
+            place = Insertion(
                 plan_cost(world, vehicle, trial, end, weights) - before if end == count + 2 else math.inf, i, j
             )
             if place.cost < best.cost and (
@@ -97,14 +97,14 @@ def place_pair(world: World, vehicle: int, count: int, weights: Weights, max_det
 
 
 @kernel
-def detour_m(world: World, vehicle: int, count: int, place: Place, work: Array) -> float:
+def detour_m(world: World, vehicle: int, count: int, place: Insertion, work: Array) -> float:
     """Return how much longer the way to the old last stop, or to a driver's home, is in `work[TRIAL]`."""
     end = count + 2 if world.vehicles[vehicle].home >= 0 else count + (place.pickup < count) + (place.dropoff < count)
     return plan_metres(world, vehicle, work[TRIAL], end) - plan_metres(world, vehicle, work[BASE], count)
 
 
 @kernel
-def splice(count: int, place: Place, work: Array, out: Array) -> None:
+def splice(count: int, place: Insertion, work: Array, out: Array) -> None:
     """Write the stops of `work[BASE]`, with those of `work[PAIR]` at their place, into `out`."""
     for i in range(count):
         out[i + (i >= place.pickup) + (i >= place.dropoff)] = work[BASE, i]

@@ -12,6 +12,8 @@ from ridezoo.envs.engine.state import Kind, Status
 from ridezoo.envs.scenarios.traffic import COLUMNS
 from ridezoo.rebalancers.zones import Zones
 
+__all__ = ["Logs"]
+
 
 class Logs(NamedTuple):
     """docs/evaluation.md describes the columns. Nodes have the graph's own ids."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.derived import derived
-from ridezoo.base.instructions import prefetch
+from ridezoo.base.intrinsics import prefetch
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.riders import alight, board, expire_requests, release, reveal_requests
 from ridezoo.envs.engine.state import EPS, Kind, Status, World, drive_s, log_stop, record
@@ -18,8 +18,8 @@ SCOUTED = 32
 
 
 @by_reference
-@derived("moving", lambda script: np.zeros(len(script.offers) + 1, MOVING), source="offers")
-class Script(NamedTuple):
+@derived("moving", lambda future: np.zeros(len(future.offers) + 1, MOVING), source="offers")
+class FutureEvents(NamedTuple):
     """What is to come. Only the engine holds it."""
 
     requests: Array
@@ -34,10 +34,10 @@ class Script(NamedTuple):
 
 
 @kernel
-def advance(world: World, script: Script, until_s: float) -> None:
+def advance(world: World, future: FutureEvents, until_s: float) -> None:
     """Run the episode up to `until_s`. Event times are exact, not rounded to steps."""
     # A vehicle at a transfer may find that its rider is in one that has not been moved yet, so sweeps are repeated.
-    give_up, moving, count = False, script.moving, 0
+    give_up, moving, count = False, future.moving, 0
     for vehicle in range(len(world.vehicles)):
         v, moving[np.uint32(count)].vehicle = world.vehicles[vehicle], vehicle
         count += (v.stops > 0) | (v.target >= 0) | (v.home >= 0)
@@ -46,14 +46,14 @@ def advance(world: World, script: Script, until_s: float) -> None:
         for i in range(count):
             if i % SCOUTED == 0:
                 _scout(world, moving[i : min(i + SCOUTED, count)], until_s)
-            blocked |= _run(world, script, moving[i].vehicle, until_s, give_up)
+            blocked |= _run(world, future, moving[i].vehicle, until_s, give_up)
         if not blocked:
             break
         give_up = world.clock[0].logged == logged
     world.clock[0].now_s = until_s
     world.clock[0].changes += 1
-    _reveal_vehicles(world, script.offers)
-    reveal_requests(world, script.requests)
+    _reveal_vehicles(world, future.offers)
+    reveal_requests(world, future.requests)
     expire_requests(world)
 
 
@@ -96,7 +96,7 @@ def _scout(world: World, moving: Array, until_s: float) -> None:
 
 
 @inline_kernel
-def _run(world: World, script: Script, vehicle: int, until_s: float, give_up: bool) -> bool:
+def _run(world: World, future: FutureEvents, vehicle: int, until_s: float, give_up: bool) -> bool:
     """Take one vehicle up to `until_s`. Tell whether it is held up by a rider who has not reached their transfer."""
     v = world.vehicles[vehicle]
     while v.stops > 0:
@@ -106,7 +106,7 @@ def _run(world: World, script: Script, vehicle: int, until_s: float, give_up: bo
             v.ready_s = max(v.ready_s, min(stop.earliest_s - drive_s(world, v.node, stop.node), until_s))
         if not _drive(world, vehicle, stop.node, until_s) or stop.earliest_s > until_s + EPS:
             return False
-        if not _serve_first_stop(world, script, vehicle, give_up):
+        if not _serve_first_stop(world, future, vehicle, give_up):
             return True
     if v.home >= 0 and v.riders == 0:
         v.target = v.home
@@ -135,7 +135,7 @@ def _drive(world: World, vehicle: int, goal: int, until_s: float) -> bool:
 
 
 @kernel
-def _serve_first_stop(world: World, script: Script, vehicle: int, give_up: bool) -> bool:
+def _serve_first_stop(world: World, future: FutureEvents, vehicle: int, give_up: bool) -> bool:
     v, plan = world.vehicles[vehicle], world.plans[vehicle]
     stop, request = plan[0], plan[0].request
     r, begin_s = world.requests[request], max(v.ready_s, stop.earliest_s)
@@ -146,9 +146,9 @@ def _serve_first_stop(world: World, script: Script, vehicle: int, give_up: bool)
         if absent and not give_up:
             return False
         latest_s = min(stop.latest_s, v.shift_end_s)
-        if len(script.gives_up_s) and math.isnan(r.pickup_s):
-            latest_s = min(latest_s, script.gives_up_s[request])
-        if absent or begin_s > latest_s + EPS or (stop.transfer and script.misses[request]):
+        if len(future.gives_up_s) and math.isnan(r.pickup_s):
+            latest_s = min(latest_s, future.gives_up_s[request])
+        if absent or begin_s > latest_s + EPS or (stop.transfer and future.misses[request]):
             release(world, request)
             return True
         board(world, vehicle, request, begin_s)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.derived import derived
-from ridezoo.base.instructions import lowest_bit, prefetch
+from ridezoo.base.intrinsics import lowest_bit, prefetch
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.city.cells import MOST_CELLS, MOST_UNITS
 from ridezoo.envs.engine.insertion import ROUNDING
@@ -29,10 +29,10 @@ MARGIN = 0.01
 
 
 class Places(NamedTuple):
-    """Work space for sorting the seekers."""
+    """Work space for sorting the searching."""
 
     first: Array
-    """Cell `c` has the seekers' rows from `first[c]` to `first[c + 1]`."""
+    """Cell `c` has the searching' rows from `first[c]` to `first[c + 1]`."""
     twin: Array
     """For each vehicle of the fleet, an empty one just like it that has looked for it; or else itself."""
     last_empty: Array
@@ -46,8 +46,8 @@ class Places(NamedTuple):
         return cls(first, np.arange(vehicles), last_empty, np.zeros(vehicles + 1, np.uint32))
 
 
-@derived("places", lambda seekers: Places.blank(len(seekers.vehicle)), source="vehicle")
-class Seekers(NamedTuple):
+@derived("places", lambda searching: Places.blank(len(searching.vehicle)), source="vehicle")
+class SearchingVehicles(NamedTuple):
     """Work space: the vehicles that look for requests, by cell, as a plain array for each field."""
 
     vehicle: Array
@@ -59,8 +59,8 @@ class Seekers(NamedTuple):
     places: Places = None  # type: ignore[assignment]
 
     @classmethod
-    def blank(cls, vehicles: int) -> "Seekers":
-        """Return room for a fleet, with no seekers."""
+    def blank(cls, vehicles: int) -> "SearchingVehicles":
+        """Return room for a fleet, with no searching."""
         return cls(*(np.zeros(vehicles, dtype) for dtype in (np.int64, np.uint32, float, float)))  # type: ignore[arg-type]
 
 
@@ -105,40 +105,40 @@ def floor_s(world: World, cell: int, node: int) -> float:
 
 
 @kernel
-def sort_seekers(world: World, seekers: Seekers) -> int:
+def sort_by_cell(world: World, searching: SearchingVehicles) -> int:
     """List the vehicles that have a `limit_s` and no twin by cell, and return the number of cells."""
-    cell, first, cells = world.cells.cell, seekers.places.first, world.cells.floor.shape[1]
+    cell, first, cells = world.cells.cell, searching.places.first, world.cells.floor.shape[1]
     for i in range(cells + 2):
         first[i] = 0
     count = 0
     for vehicle in range(len(world.vehicles)):
-        seeks = seekers.limit_s[vehicle] > 0
-        seekers.places.twin[vehicle] = _find_twin(world, seekers, vehicle, seeks)
-        seekers.places.unsorted[np.uint32(count)] = vehicle
-        count += seeks & (seekers.places.twin[vehicle] == vehicle)
+        seeks = searching.limit_s[vehicle] > 0
+        searching.places.twin[vehicle] = _find_twin(world, searching, vehicle, seeks)
+        searching.places.unsorted[np.uint32(count)] = vehicle
+        count += seeks & (searching.places.twin[vehicle] == vehicle)
     for i in range(count):
-        first[cell[np.uint32(world.vehicles[seekers.places.unsorted[i]].node)] + 2] += 1
+        first[cell[np.uint32(world.vehicles[searching.places.unsorted[i]].node)] + 2] += 1
     for i in range(cells):
         first[i + 2] += first[i + 1]
     for i in range(count):
-        vehicle = seekers.places.unsorted[i]
+        vehicle = searching.places.unsorted[i]
         node = np.uint32(world.vehicles[vehicle].node)
         row = first[cell[node] + 1]
-        seekers.vehicle[row], seekers.node[row] = vehicle, node
-        seekers.delay_s[row] = leave_s(world, vehicle) - world.clock[0].now_s
+        searching.vehicle[row], searching.node[row] = vehicle, node
+        searching.delay_s[row] = leave_s(world, vehicle) - world.clock[0].now_s
         first[cell[node] + 1] = row + 1
     return cells
 
 
 @inline_kernel
-def _find_twin(world: World, seekers: Seekers, vehicle: int, seeks: bool) -> int:
+def _find_twin(world: World, searching: SearchingVehicles, vehicle: int, seeks: bool) -> int:
     """Idle vehicles gather at a few nodes, where they all perceive the same. No branch is taken on the data."""
     v, now_s = world.vehicles[vehicle], world.clock[0].now_s
-    empty, other = seeks & _stands_empty(v, now_s), seekers.places.last_empty[np.uint32(v.node)]
+    empty, other = seeks & _stands_empty(v, now_s), searching.places.last_empty[np.uint32(v.node)]
     w = world.vehicles[np.uint32(other)]
     alike = (w.node == v.node) & (w.seats == v.seats) & (w.shift_end_s == v.shift_end_s) & _stands_empty(w, now_s)
-    twin = vehicle + (seekers.places.twin[np.uint32(other)] - vehicle) * (empty & alike & (other < vehicle))
-    seekers.places.last_empty[np.uint32(v.node)] = other + (twin - other) * empty
+    twin = vehicle + (searching.places.twin[np.uint32(other)] - vehicle) * (empty & alike & (other < vehicle))
+    searching.places.last_empty[np.uint32(v.node)] = other + (twin - other) * empty
     return twin
 
 

@@ -11,12 +11,12 @@ from ridezoo.base.derived import derived
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.nearby import (
     Queue,
-    Seekers,
+    SearchingVehicles,
     keep_compatible,
     list_near,
     list_pending,
     mark_on_the_way,
-    sort_seekers,
+    sort_by_cell,
     take_marked,
 )
 from ridezoo.envs.engine.plans import Rule, append_dropoffs, set_dropoff, set_pickup, time_plan, time_stop
@@ -41,8 +41,8 @@ RIVALRY = record(first_s="f8", second_s="f8", count="i8", winner="i4", by_priori
 
 
 @by_reference
-@derived("queue", lambda sight: Queue.blank(len(sight.rivalry)), source="rivalry")
-class Sight(NamedTuple):
+@derived("queue", lambda candidates: Queue.blank(len(candidates.rivalry)), source="rivalry")
+class Candidates(NamedTuple):
     """A row for each vehicle."""
 
     request: Array
@@ -52,48 +52,52 @@ class Sight(NamedTuple):
     mask: Array
     rivalry: Array
     """A row for each perceived request: how many vehicles perceive it, and how soon the nearest two can be there."""
-    seekers: Seekers
+    searching: SearchingVehicles
     queue: Queue = None  # type: ignore[assignment]
 
     @classmethod
-    def blank(cls, vehicles: int, requests: int) -> "Sight":
+    def blank(cls, vehicles: int, requests: int) -> "Candidates":
         """Return the arrays for a fleet, to be filled by `perceive`."""
         slots = (vehicles, SLOTS)
         mask = np.zeros((vehicles, ACTIONS), np.int8)
-        rivalry, seekers = np.zeros(requests, RIVALRY), Seekers.blank(vehicles)
-        return cls(np.zeros(slots, np.int32), np.zeros(slots), mask, rivalry, seekers)
+        rivalry, searching = np.zeros(requests, RIVALRY), SearchingVehicles.blank(vehicles)
+        return cls(np.zeros(slots, np.int32), np.zeros(slots), mask, rivalry, searching)
 
 
 @kernel
-def perceive(world: World, sight: Sight, scratch: Array) -> None:
-    """Fill `sight` for the present. Of two requests equally near, the older comes first."""
-    seekers, radius_s = sight.seekers, world.rules.perception_radius_s + EPS
+def perceive(world: World, candidates: Candidates, scratch: Array) -> None:
+    """Fill `candidates` for the present. Of two requests equally near, the older comes first."""
+    searching, radius_s = candidates.searching, world.rules.perception_radius_s + EPS
     for vehicle in range(len(world.vehicles)):
         v, free = world.vehicles[vehicle], is_free(world, vehicle)
-        blind(sight, vehicle, free & (v.riders > 0))
-        seekers.limit_s[vehicle] = radius_s * (free & (v.load < v.seats) & (v.riders < world.rules.max_riders))
-    pending, cells = list_pending(world, sight.queue, radius_s), sort_seekers(world, seekers)
+        clear_candidates(candidates, vehicle, free & (v.riders > 0))
+        searching.limit_s[vehicle] = radius_s * (free & (v.load < v.seats) & (v.riders < world.rules.max_riders))
+    pending, cells = list_pending(world, candidates.queue, radius_s), sort_by_cell(world, searching)
     for cell in range(cells if pending else 0):
-        first, end = seekers.places.first[cell], seekers.places.first[cell + 1]
-        near = list_near(world, sight.queue, pending, cell) if first < end else 0
+        first, end = searching.places.first[cell], searching.places.first[cell + 1]
+        near = list_near(world, candidates.queue, pending, cell) if first < end else 0
         for row in range(first, end if near else first):
-            _look_around(world, sight, row, near, scratch)
-    finish_sight(sight, pending)
+            _look_around(world, candidates, row, near, scratch)
+    finish_candidates(candidates, pending)
 
 
 @inline_kernel
-def _look_around(world: World, sight: Sight, row: int, near: int, scratch: Array) -> None:
-    vehicle, node, delay_s = sight.seekers.vehicle[row], sight.seekers.node[row], sight.seekers.delay_s[row]
-    v, radius_s, seen = world.vehicles[vehicle], sight.seekers.limit_s[vehicle], NOTHING_SEEN
+def _look_around(world: World, candidates: Candidates, row: int, near: int, scratch: Array) -> None:
+    vehicle, node, delay_s = (
+        candidates.searching.vehicle[row],
+        candidates.searching.node[row],
+        candidates.searching.delay_s[row],
+    )
+    v, radius_s, seen = world.vehicles[vehicle], candidates.searching.limit_s[vehicle], NOTHING_SEEN
     sifted = v.riders > 0
     if sifted:
         goal, latest_s = _tightest_ride(world, vehicle)
-        mark_on_the_way(world, sight.queue, near, (node, goal), (delay_s, latest_s))
-        near = take_marked(sight.queue, near)
+        mark_on_the_way(world, candidates.queue, near, (node, goal), (delay_s, latest_s))
+        near = take_marked(candidates.queue, near)
         if world.rules.guarantee:
-            near = keep_compatible(world, sight.queue, near, (node, goal), latest_s - delay_s)
+            near = keep_compatible(world, candidates.queue, near, (node, goal), latest_s - delay_s)
     for i in range(near):
-        waiting = sight.queue.near[sight.queue.rows[i] if sifted else np.uint32(i)]
+        waiting = candidates.queue.near[candidates.queue.rows[i] if sifted else np.uint32(i)]
         if delay_s + waiting.floor_s > seen[2][0]:
             break
         reach_s, request = delay_s + drive_s(world, node, waiting.origin), waiting.request
@@ -102,7 +106,7 @@ def _look_around(world: World, sight: Sight, row: int, near: int, scratch: Array
                 continue
             if _is_easy(world, vehicle, request) or _can_pick_up(world, vehicle, request, scratch):
                 seen = ranked(seen, reach_s, request)
-    remember(sight, vehicle, seen)
+    remember(candidates, vehicle, seen)
 
 
 @inline_kernel
@@ -127,12 +131,15 @@ def _is_easy(world: World, vehicle: int, request: int) -> bool:
 
 
 @inline_kernel
-def blind(sight: Sight, vehicle: int, drops_off: bool) -> None:
+def clear_candidates(candidates: Candidates, vehicle: int, drops_off: bool) -> None:
     """Empty a vehicle's slots, and leave it one legal action: to drop off, or else to park."""
-    sight.mask[vehicle, Action.DROPOFF.value], sight.mask[vehicle, Action.PARK.value] = drops_off, not drops_off
+    candidates.mask[vehicle, Action.DROPOFF.value], candidates.mask[vehicle, Action.PARK.value] = (
+        drops_off,
+        not drops_off,
+    )
     for slot in range(SLOTS):
-        sight.request[vehicle, slot], sight.reach_s[vehicle, slot] = -1, math.inf
-        sight.mask[vehicle, Action.PICKUP + slot] = 0
+        candidates.request[vehicle, slot], candidates.reach_s[vehicle, slot] = -1, math.inf
+        candidates.mask[vehicle, Action.PICKUP + slot] = 0
 
 
 @inline_kernel
@@ -168,26 +175,26 @@ def ranked(seen: Seen, reach_s: float, request: int) -> Seen:
 
 
 @inline_kernel
-def remember(sight: Sight, vehicle: int, seen: Seen) -> None:
+def remember(candidates: Candidates, vehicle: int, seen: Seen) -> None:
     """Write a vehicle's slots."""
     for slot in range(SLOTS):
-        sight.reach_s[vehicle, slot], sight.request[vehicle, slot] = seen[slot]
+        candidates.reach_s[vehicle, slot], candidates.request[vehicle, slot] = seen[slot]
 
 
 @kernel
-def finish_sight(sight: Sight, pending: int) -> None:
+def finish_candidates(candidates: Candidates, pending: int) -> None:
     """Give twins their slots, allow the bids, and fill in the rivalry for the queue's `pending` requests."""
-    rivalry = sight.rivalry
+    rivalry = candidates.rivalry
     for i in range(pending):
-        entry = rivalry[sight.queue.pending[i].request]
+        entry = rivalry[candidates.queue.pending[i].request]
         entry.first_s, entry.second_s, entry.count = math.inf, math.inf, 0
-    for vehicle in range(len(sight.request) if pending else 0):
-        twin = sight.seekers.places.twin[vehicle]
+    for vehicle in range(len(candidates.request) if pending else 0):
+        twin = candidates.searching.places.twin[vehicle]
         for slot in range(SLOTS):
-            request, reach_s = sight.request[twin, slot], sight.reach_s[twin, slot]
+            request, reach_s = candidates.request[twin, slot], candidates.reach_s[twin, slot]
             if request >= 0:
-                sight.request[vehicle, slot], sight.reach_s[vehicle, slot] = request, reach_s
-                sight.mask[vehicle, Action.PICKUP + slot], entry = 1, rivalry[request]
+                candidates.request[vehicle, slot], candidates.reach_s[vehicle, slot] = request, reach_s
+                candidates.mask[vehicle, Action.PICKUP + slot], entry = 1, rivalry[request]
                 entry.second_s = min(entry.second_s, max(entry.first_s, reach_s))
                 entry.first_s = min(entry.first_s, reach_s)
                 entry.count += 1

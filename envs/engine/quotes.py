@@ -8,11 +8,20 @@ import numpy as np
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.envs.engine.costs import DEFAULT_WEIGHTS, plan_cost
-from ridezoo.envs.engine.insertion import BASE, TRIAL, Place, cheapest_place, load_pair, splice
-from ridezoo.envs.engine.nearby import list_near, list_pending, sort_seekers
-from ridezoo.envs.engine.openings import UNBOUNDED, UNLISTED, confirm, estimate, list_openings, sift_requests
+from ridezoo.envs.engine.insertion import BASE, TRIAL, Insertion, cheapest_place, load_pair, splice
+from ridezoo.envs.engine.leg_slack import UNBOUNDED, UNLISTED, confirm, estimate, list_leg_slacks, sift_requests
+from ridezoo.envs.engine.nearby import list_near, list_pending, sort_by_cell
 from ridezoo.envs.engine.outlook import remaining_stops
-from ridezoo.envs.engine.perception import NOTHING_SEEN, SLOTS, Sight, blind, finish_sight, is_before, ranked, remember
+from ridezoo.envs.engine.perception import (
+    NOTHING_SEEN,
+    SLOTS,
+    Candidates,
+    clear_candidates,
+    finish_candidates,
+    is_before,
+    ranked,
+    remember,
+)
 from ridezoo.envs.engine.plans import append_dropoffs, boarded_s, set_pickup, time_plan
 from ridezoo.envs.engine.state import EPS, Kind, World, drive_s, record
 
@@ -32,42 +41,46 @@ QUOTE = record(
 
 
 @kernel
-def perceive_ahead(world: World, sight: Sight, quotes: Array, work: Array, openings: Array) -> None:
-    """Fill `sight` with the nearest requests that fit into each vehicle's plan, and `quotes` with their prices."""
-    seekers, radius_s = sight.seekers, world.rules.perception_radius_s + EPS + world.rules.lookahead_s
+def perceive_ahead(world: World, candidates: Candidates, quotes: Array, work: Array, legs: Array) -> None:
+    """Fill `candidates` with the nearest requests that fit into each vehicle's plan, and `quotes` with their prices."""
+    searching, radius_s = candidates.searching, world.rules.perception_radius_s + EPS + world.rules.lookahead_s
     for vehicle in range(len(world.vehicles)):
-        blind(sight, vehicle, world.vehicles[vehicle].stops > 0)
-        seekers.limit_s[vehicle] = radius_s * (world.vehicles[vehicle].ready_s < math.inf)
+        clear_candidates(candidates, vehicle, world.vehicles[vehicle].stops > 0)
+        searching.limit_s[vehicle] = radius_s * (world.vehicles[vehicle].ready_s < math.inf)
         for slot in range(SLOTS):
             _clear(quotes[vehicle, slot])
-    pending, cells = list_pending(world, sight.queue, radius_s), sort_seekers(world, seekers)
+    pending, cells = list_pending(world, candidates.queue, radius_s), sort_by_cell(world, searching)
     for cell in range(cells if pending else 0):
-        first, end = seekers.places.first[cell], seekers.places.first[cell + 1]
-        near = list_near(world, sight.queue, pending, cell) if first < end else 0
+        first, end = searching.places.first[cell], searching.places.first[cell + 1]
+        near = list_near(world, candidates.queue, pending, cell) if first < end else 0
         for row in range(first, end if near else first):
             # Nearly all that the bounds let through fit. Where one does not, look again, and check each.
-            if not _look_around(world, sight, row, near, False, quotes, work, openings):
-                _look_around(world, sight, row, near, True, quotes, work, openings)
-    finish_sight(sight, pending)
+            if not _look_around(world, candidates, row, near, False, quotes, work, legs):
+                _look_around(world, candidates, row, near, True, quotes, work, legs)
+    finish_candidates(candidates, pending)
     for vehicle in range(len(world.vehicles) if pending else 0):
-        for slot in range(SLOTS if seekers.places.twin[vehicle] != vehicle else 0):
-            quotes[vehicle, slot] = quotes[seekers.places.twin[vehicle], slot]
+        for slot in range(SLOTS if searching.places.twin[vehicle] != vehicle else 0):
+            quotes[vehicle, slot] = quotes[searching.places.twin[vehicle], slot]
 
 
 @kernel
 def _look_around(
-    world: World, sight: Sight, row: int, near: int, careful: bool, quotes: Array, work: Array, openings: Array
+    world: World, candidates: Candidates, row: int, near: int, careful: bool, quotes: Array, work: Array, legs: Array
 ) -> bool:
     """Fill a seeker's slots and quotes, and tell whether all its requests fit."""
-    vehicle, node, delay_s = sight.seekers.vehicle[row], sight.seekers.node[row], sight.seekers.delay_s[row]
-    radius_s, seen, count, rules = sight.seekers.limit_s[vehicle], NOTHING_SEEN, UNLISTED, world.rules
+    vehicle, node, delay_s = (
+        candidates.searching.vehicle[row],
+        candidates.searching.node[row],
+        candidates.searching.delay_s[row],
+    )
+    radius_s, seen, count, rules = candidates.searching.limit_s[vehicle], NOTHING_SEEN, UNLISTED, world.rules
     if world.vehicles[vehicle].stops and near > FEW:
-        count = list_openings(world, vehicle, work[BASE], openings)
+        count = list_leg_slacks(world, vehicle, work[BASE], legs)
     sifted = count >= 0
     if sifted:
-        near = sift_requests(world, sight.queue, near, openings, count)
+        near = sift_requests(world, candidates.queue, near, legs, count)
     for i in range(near):
-        waiting = sight.queue.near[sight.queue.rows[i] if sifted else np.uint32(i)]
+        waiting = candidates.queue.near[candidates.queue.rows[i] if sifted else np.uint32(i)]
         if delay_s + waiting.floor_s > seen[2][0]:
             break
         reach_s, request = delay_s + drive_s(world, node, waiting.origin), waiting.request
@@ -77,20 +90,20 @@ def _look_around(
             if rules.lookahead_s and reach_s > rules.perception_radius_s + notice_s + EPS:
                 continue
             if count == UNLISTED:
-                count = list_openings(world, vehicle, work[BASE], openings)
-            guess = estimate(world, request, openings, count, DEFAULT_WEIGHTS, math.inf)
+                count = list_leg_slacks(world, vehicle, work[BASE], legs)
+            guess = estimate(world, request, legs, count, DEFAULT_WEIGHTS, math.inf)
             if guess.place.cost < math.inf and (
                 not (careful or count == UNBOUNDED)
                 or confirm(world, vehicle, request, guess, DEFAULT_WEIGHTS, work).cost < math.inf
             ):
                 seen = ranked(seen, reach_s, request)
-    remember(sight, vehicle, seen)
+    remember(candidates, vehicle, seen)
     for slot in range(SLOTS):
         request, quote = seen[slot][1], quotes[vehicle, slot]
         if request < 0:
             _clear(quote)
             continue
-        guess = estimate(world, request, openings, count, DEFAULT_WEIGHTS, math.inf)
+        guess = estimate(world, request, legs, count, DEFAULT_WEIGHTS, math.inf)
         place = confirm(world, vehicle, request, guess, DEFAULT_WEIGHTS, work)
         if place.cost == math.inf:
             return False
@@ -117,17 +130,17 @@ def plan_with(world: World, vehicle: int, request: int, quote: Any, work: Array)
     """Write the plan with a request at its quoted place into `work[TRIAL]`, timed, and return its length."""
     count = load_pair(world, vehicle, request, work)
     pickup: Any = np.int64(quote.pickup)
-    splice(count, Place(0.0, pickup, quote.dropoff - 1), work, work[TRIAL])
+    splice(count, Insertion(0.0, pickup, quote.dropoff - 1), work, work[TRIAL])
     time_plan(world, vehicle, work[TRIAL], count + 2, False)
     return count + 2
 
 
 @kernel
-def quote_next_stops(world: World, sight: Sight, quotes: Array, work: Array) -> None:
+def quote_next_stops(world: World, candidates: Candidates, quotes: Array, work: Array) -> None:
     """Price the requests of agents that do not plan ahead: a pick-up now, and then all drop-offs, nearest first."""
     for vehicle in range(len(world.vehicles)):
         for slot in range(SLOTS):
-            quote, request, plan = quotes[vehicle, slot], sight.request[vehicle, slot], work[TRIAL]
+            quote, request, plan = quotes[vehicle, slot], candidates.request[vehicle, slot], work[TRIAL]
             _clear(quote)
             if request >= 0:
                 count = remaining_stops(world, vehicle, work[BASE])

@@ -10,7 +10,7 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.derived import derived
 from ridezoo.base.jit import by_reference, inline_kernel
 from ridezoo.city.cells import Cells, index_cells
-from ridezoo.city.tables import Tables
+from ridezoo.city.travel_matrix import Tables
 
 EPS = 1e-6
 """Times closer than this many seconds are equal."""

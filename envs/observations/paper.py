@@ -5,7 +5,7 @@ import numpy as np
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import kernel
 from ridezoo.envs.engine.engine import Engine
-from ridezoo.envs.engine.perception import SLOTS, Sight
+from ridezoo.envs.engine.perception import SLOTS, Candidates
 from ridezoo.envs.engine.plans import append_dropoffs
 from ridezoo.envs.engine.state import World
 from ridezoo.envs.observations.records import as_numbers, features, names_of, row_names, row_of
@@ -26,7 +26,7 @@ class PaperObservation:
 
     def __call__(self, vehicles: Array) -> Array:
         engine, rows = self._engine, np.zeros(len(vehicles), _ROW)
-        _fill(engine.pinned_world, engine.pinned_sight(), self._xy, vehicles, engine.scratch, rows)
+        _fill(engine.pinned_world, engine.pinned_candidates(), self._xy, vehicles, engine.scratch, rows)
         return as_numbers(rows)
 
 
@@ -37,7 +37,7 @@ def scaled_positions(xy: Array, area: Array) -> Array:
 
 
 @kernel
-def _fill(world: World, sight: Sight, xy: Array, vehicles: Array, plan: Array, rows: Array) -> None:
+def _fill(world: World, candidates: Candidates, xy: Array, vehicles: Array, plan: Array, rows: Array) -> None:
     for i in range(len(vehicles)):
         vehicle, own = vehicles[i], rows[i].own
         v = world.vehicles[vehicle]
@@ -46,8 +46,8 @@ def _fill(world: World, sight: Sight, xy: Array, vehicles: Array, plan: Array, r
             append_dropoffs(world, vehicle, plan, 0)
             own.destination_x, own.destination_y = xy[plan[0].node, 0], xy[plan[0].node, 1]
         for slot in range(SLOTS):
-            if sight.request[vehicle, slot] >= 0:
-                r, seen = world.requests[sight.request[vehicle, slot]], rows[i].request[slot]
+            if candidates.request[vehicle, slot] >= 0:
+                r, seen = world.requests[candidates.request[vehicle, slot]], rows[i].request[slot]
                 seen.origin_x, seen.origin_y = xy[r.origin, 0], xy[r.origin, 1]
                 seen.destination_x, seen.destination_y = xy[r.destination, 0], xy[r.destination, 1]
                 seen.passengers = r.passengers / v.seats

@@ -12,7 +12,7 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.envs.engine.engine import Engine
 from ridezoo.envs.engine.outlook import remaining_stops
-from ridezoo.envs.engine.perception import SLOTS, Sight
+from ridezoo.envs.engine.perception import SLOTS, Candidates
 from ridezoo.envs.engine.plans import append_dropoffs, boarded_s, set_pickup, time_plan
 from ridezoo.envs.engine.state import Kind, World, drive_s
 from ridezoo.envs.observations.records import PLACE as PLACE
@@ -44,13 +44,13 @@ class RichObservation:
         engine, rows = self._engine, np.zeros(len(vehicles), _ROW)
         fleet = engine.world.vehicles
         size = max(int(np.isfinite(fleet["ready_s"]).sum()), 1) if len(engine.episode.shifts) else len(fleet)
-        _fill(engine.pinned_world, engine.pinned_sight(), self._surroundings, size, vehicles, engine.scratch, rows)
+        _fill(engine.pinned_world, engine.pinned_candidates(), self._surroundings, size, vehicles, engine.scratch, rows)
         return as_numbers(rows)
 
 
 @kernel
 def _fill(
-    world: World, sight: Sight, around: Surroundings, fleet: int, vehicles: Array, plan: Array, rows: Array
+    world: World, candidates: Candidates, around: Surroundings, fleet: int, vehicles: Array, plan: Array, rows: Array
 ) -> None:
     totals = count_surroundings(world, around, plan)
     trip_s = totals.trip_s
@@ -60,10 +60,10 @@ def _fill(
         own.fleet_queue = math.log1p(10 * totals.pending / fleet) / 2
         own.fleet_empty, own.fleet_load = totals.empty / fleet, min(totals.demand / fleet, 2.0)
         for slot in range(SLOTS):
-            if sight.request[vehicle, slot] >= 0:
+            if candidates.request[vehicle, slot] >= 0:
                 seen = rows[i].request[slot]
-                _describe_request(world, sight, around, vehicle, slot, trip_s, seen)
-                set_pickup(world, plan[0], sight.request[vehicle, slot])
+                _describe_request(world, candidates, around, vehicle, slot, trip_s, seen)
+                set_pickup(world, plan[0], candidates.request[vehicle, slot])
                 count = append_dropoffs(world, vehicle, plan, 1)
                 time_plan(world, vehicle, plan, count, True)
                 seen.added_time = (plan[count - 1].depart_s - finish_s) / trip_s
@@ -95,10 +95,10 @@ def _describe_vehicle(
 
 @inline_kernel
 def _describe_request(
-    world: World, sight: Sight, around: Surroundings, vehicle: int, slot: int, trip_s: float, seen: Any
+    world: World, candidates: Candidates, around: Surroundings, vehicle: int, slot: int, trip_s: float, seen: Any
 ) -> None:
-    request, reach_s = sight.request[vehicle, slot], sight.reach_s[vehicle, slot]
-    r, rivalry, now_s = world.requests[request], sight.rivalry[request], world.clock[0].now_s
+    request, reach_s = candidates.request[vehicle, slot], candidates.reach_s[vehicle, slot]
+    r, rivalry, now_s = world.requests[request], candidates.rivalry[request], world.clock[0].now_s
     seen.present, seen.reach_time = 1.0, 3 * reach_s / trip_s
     seen.waited = 2 * (now_s - r.ready_s) / world.rules.max_wait_s
     seen.time_left = min((r.deadline_s - now_s - reach_s) / (10 * world.rules.step_s), 1.0)

@@ -8,7 +8,7 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.envs.engine.engine import Engine
 from ridezoo.envs.engine.insertion import BASE, TRIAL
-from ridezoo.envs.engine.perception import SLOTS, Sight
+from ridezoo.envs.engine.perception import SLOTS, Candidates
 from ridezoo.envs.engine.quotes import plan_with
 from ridezoo.envs.engine.state import World, record
 from ridezoo.envs.observations.market import Market, survey
@@ -22,6 +22,8 @@ from ridezoo.envs.observations.plans import (
     describe_ride,
 )
 from ridezoo.envs.observations.records import as_numbers, features, row_names, row_of
+
+__all__ = ["RichAheadObservation"]
 
 RIVALS = features("count", "cheapest", "lead", "options")
 ROW = row_of(
@@ -41,27 +43,29 @@ class RichAheadObservation:
         self._market = Market.blank(engine.network, area, engine.scenario.max_wait_s, len(engine.world.vehicles))
 
     def __call__(self, vehicles: Array) -> Array:
-        engine, sight, quotes = self._engine, self._engine.pinned_sight(), self._engine.quotes()
-        twins = engine.sight().seekers.places.twin[vehicles]
+        engine, candidates, quotes = self._engine, self._engine.pinned_candidates(), self._engine.quotes()
+        twins = engine.candidates().searching.places.twin[vehicles]
         distinct = np.flatnonzero(np.bincount(twins))
         rows = np.zeros(len(distinct), ROW)
         survey(engine.pinned_world, self._market, engine.scratch)
-        _fill(engine.pinned_world, sight, quotes, self._market, distinct, engine.work, rows)
-        _compare_costs(sight, quotes, self._contests)
-        _fill_rivals(sight, quotes, self._contests, self._market.totals["trip_s"][0], distinct, rows)
+        _fill(engine.pinned_world, candidates, quotes, self._market, distinct, engine.work, rows)
+        _compare_costs(candidates, quotes, self._contests)
+        _fill_rivals(candidates, quotes, self._contests, self._market.totals["trip_s"][0], distinct, rows)
         return as_numbers(rows).take(np.searchsorted(distinct, twins), axis=0)
 
 
 @kernel
-def _fill(world: World, sight: Sight, quotes: Array, market: Market, vehicles: Array, work: Array, rows: Array) -> None:
+def _fill(
+    world: World, candidates: Candidates, quotes: Array, market: Market, vehicles: Array, work: Array, rows: Array
+) -> None:
     for i in range(len(vehicles)):
         vehicle = vehicles[i]
         describe_present(world, market, vehicle, work[BASE], rows[i].own.plan)
         describe_city(world, market, vehicle, rows[i].own.city)
         for slot in range(SLOTS):
-            request, quote, seen = sight.request[vehicle, slot], quotes[vehicle, slot], rows[i].request[slot]
+            request, quote, seen = candidates.request[vehicle, slot], quotes[vehicle, slot], rows[i].request[slot]
             if request >= 0:
-                seen.present, seen.reach_time = 1.0, 3 * sight.reach_s[vehicle, slot] / market.totals[0].trip_s
+                seen.present, seen.reach_time = 1.0, 3 * candidates.reach_s[vehicle, slot] / market.totals[0].trip_s
                 describe_ride(world, market, vehicle, request, quote, seen.ride)
                 describe_plan(
                     world, market, vehicle, work[TRIAL], plan_with(world, vehicle, request, quote, work), seen.plan
@@ -69,35 +73,37 @@ def _fill(world: World, sight: Sight, quotes: Array, market: Market, vehicles: A
 
 
 @kernel
-def _compare_costs(sight: Sight, quotes: Array, contests: Array) -> None:
-    for request in sight.request.flat:
+def _compare_costs(candidates: Candidates, quotes: Array, contests: Array) -> None:
+    for request in candidates.request.flat:
         if request >= 0:
             contests[request].least, contests[request].second, contests[request].options = math.inf, math.inf, 0.0
     for vehicle in range(len(quotes)):
         for slot in range(SLOTS):
-            if sight.request[vehicle, slot] >= 0:
-                contest, cost = contests[sight.request[vehicle, slot]], quotes[vehicle, slot].cost
+            if candidates.request[vehicle, slot] >= 0:
+                contest, cost = contests[candidates.request[vehicle, slot]], quotes[vehicle, slot].cost
                 contest.second = min(contest.second, max(contest.least, cost))
                 contest.least = min(contest.least, cost)
-                contest.options += _options(sight, vehicle)
+                contest.options += _options(candidates, vehicle)
 
 
 @inline_kernel
-def _options(sight: Sight, vehicle: int) -> int:
+def _options(candidates: Candidates, vehicle: int) -> int:
     count = 0
     for slot in range(SLOTS):
-        count += sight.request[vehicle, slot] >= 0
+        count += candidates.request[vehicle, slot] >= 0
     return count
 
 
 @kernel
-def _fill_rivals(sight: Sight, quotes: Array, contests: Array, trip_s: float, vehicles: Array, rows: Array) -> None:
+def _fill_rivals(
+    candidates: Candidates, quotes: Array, contests: Array, trip_s: float, vehicles: Array, rows: Array
+) -> None:
     for i in range(len(vehicles)):
-        for slot in range(_options(sight, vehicles[i])):
-            request, cost = sight.request[vehicles[i], slot], quotes[vehicles[i], slot].cost
-            contest, count, rivals = contests[request], sight.rivalry[request].count, rows[i].request[slot].rivals
+        for slot in range(_options(candidates, vehicles[i])):
+            request, cost = candidates.request[vehicles[i], slot], quotes[vehicles[i], slot].cost
+            contest, count, rivals = contests[request], candidates.rivalry[request].count, rows[i].request[slot].rivals
             rivals.count, rivals.cheapest = math.log(count) / 2, cost <= contest.least
             rivals.lead = max(
                 min(2 * ((contest.second if rivals.cheapest else contest.least) - cost) / trip_s, 1.0), -3.0
             )
-            rivals.options = (contest.options - _options(sight, vehicles[i])) / max(count - 1, 1) / SLOTS
+            rivals.options = (contest.options - _options(candidates, vehicles[i])) / max(count - 1, 1) / SLOTS

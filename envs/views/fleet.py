@@ -15,6 +15,8 @@ from ridezoo.envs.observations import LIMIT, observation_class
 from ridezoo.envs.observations.market import mean_trip
 from ridezoo.envs.scenarios.episodes import Episodes
 
+__all__ = ["Fleet"]
+
 
 class Fleet:
     """A live, read-only view of the present and the past. Copy an array to keep it beyond the current step."""
@@ -75,17 +77,17 @@ class Fleet:
     @property
     def action_mask(self) -> Array:
         """For each vehicle, 1 for each of the five actions that is legal."""
-        return read_only(self._engine.sight().mask)
+        return read_only(self._engine.candidates().mask)
 
     @property
     def perceived(self) -> Array:
         """For each vehicle, the ids of the requests behind actions 2 to 4, or -1."""
-        return read_only(self._engine.sight().request)
+        return read_only(self._engine.candidates().request)
 
     @property
     def reach_s(self) -> Array:
         """For each vehicle, the time from now until it could be at each perceived request."""
-        return read_only(self._engine.sight().reach_s)
+        return read_only(self._engine.candidates().reach_s)
 
     @property
     def quotes(self) -> Array:
@@ -95,16 +97,16 @@ class Fleet:
     @property
     def choosing(self) -> Array:
         """The vehicles that have more than one legal action."""
-        return self._engine.sight().mask[:, 2].nonzero()[0]
+        return self._engine.candidates().mask[:, 2].nonzero()[0]
 
     @property
     def twins(self) -> Array:
         """For each vehicle, the first that stands empty at its node and is just like it; or else itself."""
-        return read_only(self._engine.sight().seekers.places.twin)
+        return read_only(self._engine.candidates().searching.places.twin)
 
     def default_actions(self) -> Array:
         """Return for each vehicle the action that is always legal: drop off, or go on with its plan; else park."""
-        return self._engine.sight().mask[:, 1].astype(np.int64)
+        return self._engine.candidates().mask[:, 1].astype(np.int64)
 
     @property
     def is_idle(self) -> Array:

@@ -16,6 +16,8 @@ from ridezoo.envs.scenarios.episodes import Episodes
 from ridezoo.envs.views.fleet import Fleet
 from ridezoo.envs.views.stops import Stop, from_records, to_records
 
+__all__ = ["PlanError", "Planner", "Verdict"]
+
 T = TypeVar("T")
 REASONS = {
     Rule.SEATS: "more passengers would be aboard than there are seats",

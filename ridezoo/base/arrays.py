@@ -4,6 +4,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+__all__ = ["Array"]
+
 Array = NDArray[Any]
 
 

@@ -9,6 +9,8 @@ from collections.abc import Iterable
 
 from pydantic import ValidationError
 
+__all__ = ["InputError", "MistakeWarning", "PluginError"]
+
 
 class InputError(ValueError):
     """A name, setting or file cannot be used. The command line prints the message alone and exits with 2."""

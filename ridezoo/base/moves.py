@@ -1,55 +1,62 @@
-"""Modules that have moved since a release. Each old path gives the very module that the new one does."""
+"""Keeps the old paths of modules and names working. `moves.toml` lists them, so that no other file has to.
+
+An old module path gives the very module that the new one does. An old name is looked up when it is asked for.
+"""
 
 import importlib
 import importlib.util
+import pkgutil
 import sys
-from collections.abc import Callable
-from importlib.machinery import ModuleSpec
-from types import ModuleType
+import tomllib
+from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any
 
-MOVES = {
-    "ridezoo.arrays": "ridezoo.base.arrays",
-    "ridezoo.cache": "ridezoo.base.cache",
-    "ridezoo.errors": "ridezoo.base.errors",
-    "ridezoo.files": "ridezoo.base.files",
-    "ridezoo.jit": "ridezoo.base.jit",
-    "ridezoo.limits": "ridezoo.base.limits",
-    "ridezoo.plugins": "ridezoo.base.plugins",
-    "ridezoo.progress": "ridezoo.base.progress",
-    "ridezoo.settings": "ridezoo.base.settings",
-    "ridezoo.version": "ridezoo.base.version",
-    "ridezoo.city.reading.dates": "ridezoo.city.dates",
-    "ridezoo.envs.scenario": "ridezoo.envs.scenarios.scenario",
-    "ridezoo.envs.episodes": "ridezoo.envs.scenarios.episodes",
-    "ridezoo.envs.offers": "ridezoo.envs.scenarios.offers",
-    "ridezoo.envs.traffic": "ridezoo.envs.scenarios.traffic",
-    "ridezoo.envs.scenario_files": "ridezoo.envs.scenarios.files",
-    "ridezoo.envs.fleet": "ridezoo.envs.views.fleet",
-    "ridezoo.envs.planner": "ridezoo.envs.views.planner",
-    "ridezoo.envs.stops": "ridezoo.envs.views.stops",
-    "ridezoo.envs.policy": "ridezoo.envs.views.policy",
-    "ridezoo.envs.rebalancing": "ridezoo.envs.views.rebalancing",
-    "ridezoo.envs.rewards": "ridezoo.envs.views.rewards",
-    "ridezoo.envs.simulation": "ridezoo.envs.forms.simulation",
-    "ridezoo.envs.single": "ridezoo.envs.forms.single",
-    "ridezoo.envs.spaces": "ridezoo.envs.forms.spaces",
-    "ridezoo.envs.picture": "ridezoo.envs.drawing.picture",
-    "ridezoo.envs.render": "ridezoo.envs.drawing.render",
-    "ridezoo.envs.logs": "ridezoo.envs.engine.logs",
-    "ridezoo.envs.parallel": "ridezoo.envs.ridesharing",
-    "ridezoo.agents.ppo.tensor_files": "ridezoo.base.tensor_files",
-    "ridezoo.agents.search.costs": "ridezoo.envs.engine.costs",
-    "ridezoo.agents.search.insert": "ridezoo.envs.engine.insertion",
-}
+_TABLES = [tomllib.loads(path.read_text(encoding="utf-8")) for path in Path(__file__).parent.glob("moves*.toml")]
+MOVES: dict[str, str] = {old: new for table in _TABLES for old, new in table.get("modules", {}).items()}
+"""Each old path of a module, with its path today."""
+RENAMES: dict[str, dict[str, str]] = {}
+"""For a module of today, the names that it no longer defines, with what each has become."""
+for _table in _TABLES:
+    for _module, _names in _table.get("names", {}).items():
+        RENAMES.setdefault(_module, {}).update(_names)
+for _old, _new in MOVES.items():  # a moved module is also still an attribute of its old package
+    _package, _, _name = _old.rpartition(".")
+    RENAMES.setdefault(MOVES.get(_package, _package), {})[_name] = f"{_new}:"
+
+
+def install() -> None:
+    """Make old paths importable from now on."""
+    sys.meta_path.insert(0, MovedModules())
+    for name in (RENAMES.keys() & sys.modules.keys()) - {"ridezoo"}:
+        _keep_old_names(sys.modules[name])
+
+
+def old_name(module: str, name: str) -> Any:
+    """Return what a module used to have under a name. This is the module's `__getattr__`."""
+    if (target := RENAMES.get(module, {}).get(name)) is None:
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    return pkgutil.resolve_name(target if ":" in target else f"{module}:{target}")
 
 
 class MovedModules:
-    """The finder and the loader of old paths, for `sys.meta_path`."""
+    """The finder and the loader of old paths, and of the modules that have old names, for `sys.meta_path`."""
 
-    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        if name not in MOVES or (moved := importlib.util.find_spec(MOVES[name])) is None:
-            return None
-        return ModuleSpec(name, self, origin=moved.origin)  # type: ignore[arg-type]
+    def find_spec(self, name: str, path: Any = None, target: object = None) -> ModuleSpec | None:
+        if name in MOVES and (moved := importlib.util.find_spec(MOVES[name])):
+            return ModuleSpec(name, self, origin=moved.origin)  # type: ignore[arg-type]
+        if name in RENAMES and (spec := PathFinder.find_spec(name, path)):
+            loader: Any = spec.loader
+            execute = loader.exec_module
+
+            def exec_module(module: ModuleType) -> None:
+                execute(module)
+                _keep_old_names(module)
+
+            loader.exec_module = exec_module
+            return spec
+        return None
 
     def create_module(self, spec: ModuleSpec) -> None:
         """A blank module will do, since it is replaced."""
@@ -58,12 +65,15 @@ class MovedModules:
         sys.modules[module.__name__] = importlib.import_module(MOVES[module.__name__])
 
 
-def moved_attributes(package: str) -> Callable[[str], ModuleType]:
-    """Return a package's `__getattr__`, by which its moved modules are still its attributes."""
+def _keep_old_names(module: ModuleType) -> None:
+    vars(module)["__getattr__"] = lambda name: old_name(module.__name__, name)
+    for old, new in RENAMES[module.__name__].items():
+        owner, dot, member = old.partition(".")
+        if dot:
+            cls = getattr(module, owner)
+            method = getattr(cls, new, None)
+            setattr(cls, member, method if isinstance(method, FunctionType) else _forwarded(new))
 
-    def attribute(name: str) -> ModuleType:
-        if f"{package}.{name}" not in MOVES:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return importlib.import_module(f"{package}.{name}")
 
-    return attribute
+def _forwarded(name: str) -> property:
+    return property(lambda self: getattr(self, name), lambda self, value: setattr(self, name, value))

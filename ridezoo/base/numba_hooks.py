@@ -10,9 +10,9 @@ from typing import Any
 import numba
 from numba.core import caching, codegen, compiler, cpu, event, sigutils, types
 
+from ridezoo.base.numba_by_reference import Pinned, take_by_reference  # noqa: F401
+from ridezoo.base.numba_by_reference import register as pass_by_reference  # noqa: F401
 from ridezoo.base.progress import note
-from ridezoo.base.references import Pinned, take_by_reference  # noqa: F401
-from ridezoo.base.references import register as pass_by_reference  # noqa: F401
 
 COMPILING = "Compiling kernels (first use only)..."
 compilers: list[Callable[[], bool]] = []

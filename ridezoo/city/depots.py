@@ -8,6 +8,8 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.cache import cached
 from ridezoo.city.streets import Streets
 
+__all__ = ["Depots"]
+
 
 class Depots(NamedTuple):
     """Where idle vehicles wait."""

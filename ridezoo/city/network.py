@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 
 from ridezoo.base.arrays import Array
 from ridezoo.city.streets import Streets
-from ridezoo.city.tables import indexed_tables, period_tables
+from ridezoo.city.travel_matrix import indexed_tables, period_tables
+
+__all__ = ["Network"]
 
 
 class Network:

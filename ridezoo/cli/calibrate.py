@@ -58,7 +58,7 @@ def _fit_edge_times(scenario: "Scenario", out: Path, period_s: int, *, overwrite
     from ridezoo.city.edge_times import write_edge_times
     from ridezoo.city.keys import GENERATED
     from ridezoo.city.sources import find_data
-    from ridezoo.cli.tables import print_table
+    from ridezoo.cli.terminal_tables import print_table
     from ridezoo.study.calibration import calibrate_edge_times
 
     if out.suffix.lower() != ".csv" or out.is_dir():

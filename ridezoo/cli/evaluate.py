@@ -8,7 +8,7 @@ from typer import Option
 from ridezoo.base.errors import InputError
 from ridezoo.cli import options
 from ridezoo.cli.head_start import head_start
-from ridezoo.cli.tables import print_comparison
+from ridezoo.cli.terminal_tables import print_comparison
 
 DEFAULT_POLICIES = ["ppo", "greedy", "nearest"]
 

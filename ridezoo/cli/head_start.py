@@ -52,8 +52,8 @@ def rehearse(scenario: str, policies: Sequence[str], rebalancers: Sequence[str])
     from ridezoo.city.reading.records import TRIP, TripReport
     from ridezoo.city.street_arrays import EDGE, Streets
     from ridezoo.city.trips import Trips
-    from ridezoo.envs.forms.simulation import Simulation
     from ridezoo.envs.scenarios.files import load_scenario
+    from ridezoo.envs.simulation import Simulation
 
     nodes = np.arange(8)
     edges = np.array([(node, (node + 1) % len(nodes), 100.0, 10.0) for node in nodes], EDGE)

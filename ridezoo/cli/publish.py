@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from ridezoo.base.errors import unknown
 from ridezoo.cli import options
-from ridezoo.cli.tables import print_table
+from ridezoo.cli.terminal_tables import print_table
 
 if TYPE_CHECKING:
     from ridezoo.study.reproduce.lab import Section

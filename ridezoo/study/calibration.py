@@ -13,11 +13,11 @@ from ridezoo.city.edge_times import EdgeTimes
 from ridezoo.city.keys import BASE, seconds_of
 from ridezoo.city.network import Network
 from ridezoo.city.streets import Streets
-from ridezoo.envs.forms.simulation import Simulation
 from ridezoo.envs.scenarios.episodes import Episodes
 from ridezoo.envs.scenarios.files import load_scenario
 from ridezoo.envs.scenarios.scenario import DAY_S, Scenario
 from ridezoo.envs.scenarios.selection import timed_for
+from ridezoo.envs.simulation import Simulation
 from ridezoo.study.edge_fitting import fit_edge_times, predicted_s
 
 PLAUSIBLE_S = (30, 3 * 3600)

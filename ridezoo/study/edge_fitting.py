@@ -20,8 +20,8 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.progress import progress_bar
 from ridezoo.city.edge_times import EdgeTimes
 from ridezoo.city.streets import Streets
-from ridezoo.city.tables import LEAST_COST
 from ridezoo.city.timetable import DAY_S
+from ridezoo.city.travel_matrix import LEAST_COST
 
 
 class Penalties(NamedTuple):

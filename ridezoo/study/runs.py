@@ -23,8 +23,8 @@ from ridezoo.city.city import City
 from ridezoo.city.edge_times import edge_time_notes
 from ridezoo.city.sources import find_data
 from ridezoo.envs.engine.logs import Logs
-from ridezoo.envs.forms.simulation import Simulation
 from ridezoo.envs.scenarios.scenario import Scenario
+from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.policy import POLICIES
 from ridezoo.rebalancers.protocol import REBALANCERS
 from ridezoo.study.causes import cause_of_few_served

@@ -11,9 +11,9 @@ from ridezoo import Simulation, measure
 from ridezoo.agents.clustered import clusters
 from ridezoo.agents.clustered.dissimilarity import Pairs, sequence_function, shareability_function
 from ridezoo.agents.dtad import DTaD
-from ridezoo.agents.search.routes import UNSERVED, best_routes
-from ridezoo.agents.search.sequences import best_branch, find_taxis
+from ridezoo.agents.dtad.sequences import best_branch, find_taxis
 from ridezoo.agents.shareability import Shareability
+from ridezoo.agents.shareability.branch_and_price import UNSERVED, best_routes
 from ridezoo.envs.engine.costs import Weights
 from ridezoo.envs.engine.costs import plan_cost as route_cost
 from tests.cities import SMALL, city_seeds, random_carpool, random_episode, rules, seeds, start
@@ -63,7 +63,7 @@ def test_vehicles_that_stand_together_are_all_used_in_one_batch():
 def searched(planner, weights, *, few, max_nodes=10**7):
     """Search all pending requests, as one tree if they are at most `few`, and else by branch and price."""
     idle = np.flatnonzero(np.isfinite(planner.vehicles["ready_s"]))
-    with mock.patch("ridezoo.agents.search.routes.FEW", few):
+    with mock.patch("ridezoo.agents.shareability.branch_and_price.FEW", few):
         return best_routes(planner, planner.world, planner.pending, idle, Weights(*weights), len(idle), max_nodes)
 
 

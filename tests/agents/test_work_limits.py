@@ -6,11 +6,11 @@ import pytest
 from ridezoo.agents.adp import ADP
 from ridezoo.agents.alonso_mora import AlonsoMora
 from ridezoo.agents.dtad import DTaD
+from ridezoo.agents.dtad.sequences import best_branch, find_taxis
 from ridezoo.agents.learned.appraisal import Appraiser
 from ridezoo.agents.learned.value import worth_of
-from ridezoo.agents.search.routes import UNSERVED
-from ridezoo.agents.search.sequences import best_branch, find_taxis
 from ridezoo.agents.shareability import Shareability
+from ridezoo.agents.shareability.branch_and_price import UNSERVED
 from ridezoo.envs.engine.costs import plan_cost
 from tests.cities import random_episode
 

@@ -1,5 +1,6 @@
 import importlib
 import pickle
+import pkgutil
 
 import grimp
 import networkx as nx
@@ -7,8 +8,9 @@ import pytest
 
 import ridezoo
 from ridezoo.base.jit import source_hash
-from ridezoo.base.moves import MOVES
-from tests.cities import run_python
+from ridezoo.base.moves import MOVES, RENAMES
+from tests.cities import SMALL, run_python
+from tests.release.surface import describe
 
 
 @pytest.mark.parametrize(("old", "new"), MOVES.items())
@@ -17,6 +19,22 @@ def test_an_old_path_gives_the_moved_module_itself(old, new):
     module = importlib.import_module(new)
     assert getattr(importlib.import_module(package), name) is importlib.import_module(old) is module
     assert module.__name__ == module.__spec__.name == new
+
+
+@pytest.mark.parametrize("path", RENAMES)
+def test_an_old_name_gives_what_it_has_become(path):
+    module = importlib.import_module(path)
+    for old, new in RENAMES[path].items():
+        owner, dot, member = old.partition(".")
+        if dot:
+            assert new in describe(getattr(module, owner))["members"] and hasattr(getattr(module, owner), member)
+        else:
+            assert getattr(module, old) is pkgutil.resolve_name(new if ":" in new else f"{path}:{new}")
+
+
+def test_an_old_method_and_an_old_field_still_answer():
+    engine = ridezoo.Simulation("demo", **SMALL).engine
+    assert engine.sight() is engine.candidates() and engine.sight().seekers is engine.candidates().searching
 
 
 def test_an_old_path_works_as_a_programs_first_import():

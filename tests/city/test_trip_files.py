@@ -144,7 +144,7 @@ def test_a_date_and_a_time_in_two_columns(read):
 
 
 def test_day_and_month_are_asked_for_only_if_the_whole_file_leaves_them_open(read, monkeypatch):
-    monkeypatch.setattr("ridezoo.city.reading.tables.CHUNK_ROWS", 1)
+    monkeypatch.setattr("ridezoo.city.reading.table_reader.CHUNK_ROWS", 1)
     open_question = "\n".join([HEADER, row("01/02/2015 08:00", 1, 2, 1), ""])
     with pytest.raises(InputError, match=r"01/02/2015 is ambiguous.*day_first"):
         read(open_question)

@@ -2,7 +2,7 @@ import psutil
 
 from ridezoo.cli import head_start
 from ridezoo.envs.engine import motion, perception
-from ridezoo.envs.forms.simulation import Simulation
+from ridezoo.envs.simulation import Simulation
 from tests.cities import SMALL
 
 

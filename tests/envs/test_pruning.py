@@ -10,15 +10,15 @@ from hypothesis import strategies as st
 
 from ridezoo import Episode
 from ridezoo.agents.alonso_mora import graphs
+from ridezoo.agents.alonso_mora.single_vehicle_route import RouteSearch, best_route
+from ridezoo.agents.insertion.fleet_search import InsertionIndex, insert_cheapest
 from ridezoo.agents.ppo.guided import appraise
 from ridezoo.agents.ppo.policy import PPO
-from ridezoo.agents.search.fleet_wide import Gaps, insert_cheapest
-from ridezoo.agents.search.prices import price_insertions
-from ridezoo.agents.search.route import RouteSearch, best_route
+from ridezoo.agents.search.insertion_costs import price_insertions
 from ridezoo.base.jit import kernel
 from ridezoo.envs.engine.costs import DEFAULT_WEIGHTS, Weights
 from ridezoo.envs.engine.insertion import cheapest_place, insert_each
-from ridezoo.envs.engine.perception import SLOTS, Seekers, Sight, _can_pick_up, perceive
+from ridezoo.envs.engine.perception import SLOTS, Candidates, SearchingVehicles, _can_pick_up, perceive
 from ridezoo.envs.engine.quotes import QUOTE, quote_insertion
 from ridezoo.envs.engine.state import EPS, World, drive_s, is_free, leave_s
 from tests.cities import city_of, driver, graph_of, rules, seeds, start
@@ -125,7 +125,7 @@ def test_the_bounds_of_cells_and_blocks_are_never_above_the_table():
 def test_perception_and_quotes(planning, seed, keys, extra, radius_s):
     simulation = busy_town(seed, **keys | extra | {"planning": planning, "perception_radius_s": radius_s})
     for engine in moments(simulation, "random"):
-        pending, sight = engine.pending(), engine.sight()
+        pending, candidates = engine.pending(), engine.candidates()
         reach_s, quotes = (
             np.full((VEHICLES, len(pending) + SLOTS), np.inf),
             np.zeros((VEHICLES, REQUESTS + SLOTS), QUOTE),
@@ -134,8 +134,8 @@ def test_perception_and_quotes(planning, seed, keys, extra, radius_s):
         nearest = reach_s.argsort(axis=1, kind="stable")[:, :SLOTS]
         reach_s = np.take_along_axis(reach_s, nearest, axis=1)
         seen = np.isfinite(reach_s)
-        assert np.array_equal(sight.request, np.where(seen, np.r_[pending, [-1] * SLOTS][nearest], -1))
-        assert np.array_equal(sight.reach_s, reach_s)
+        assert np.array_equal(candidates.request, np.where(seen, np.r_[pending, [-1] * SLOTS][nearest], -1))
+        assert np.array_equal(candidates.reach_s, reach_s)
         if planning == "ahead":
             assert engine.quotes()[seen].tolist() == np.take_along_axis(quotes, nearest, axis=1)[seen].tolist()
 
@@ -150,7 +150,7 @@ def test_insertion_and_its_prices(seed, keys, extra, terms):
             cost_of_all(plain, pending, terms, work, costs)
             assert np.array_equal(price_insertions(planner.world, pending, terms, work), costs)
             insert_each(plain, pending, np.arange(VEHICLES), terms, work)
-            insert_cheapest(planner.world, pending, terms, planner.work_space(Gaps.blank))
+            insert_cheapest(planner.world, pending, terms, planner.work_space(InsertionIndex.blank))
             assert np.array_equal(planner.world.requests["vehicle"], plain.requests["vehicle"])
             assert np.array_equal(planner.world.plans["request"], plain.plans["request"])
 
@@ -184,7 +184,7 @@ def test_twins_observe_and_gain_what_each_would_alone():
     simulation, agents = busy_town(1, planning="ahead", shifts=True), PPO(shipped="rush")._agents
     for engine in moments(simulation, "cheapest"):
         shared = appraise(simulation.fleet, agents.value, agents.rewards)
-        engine.sight().seekers.places.twin[:] = np.arange(VEHICLES)
+        engine.candidates().searching.places.twin[:] = np.arange(VEHICLES)
         for with_twins, alone in zip(shared, appraise(simulation.fleet, agents.value, agents.rewards), strict=True):
             assert with_twins == pytest.approx(alone, abs=1e-5)
 
@@ -193,7 +193,7 @@ def test_twins_bid_as_each_would_alone():
     simulation, agents = busy_town(1, planning="ahead", shifts=True), PPO(shipped="rush")._agents
     for engine in moments(simulation, "cheapest"):
         shared = agents.act(simulation.fleet, None)
-        engine.sight().seekers.places.twin[:] = np.arange(VEHICLES)
+        engine.candidates().searching.places.twin[:] = np.arange(VEHICLES)
         assert np.array(shared) == pytest.approx(np.array(agents.act(simulation.fleet, None)), abs=1e-5, nan_ok=True)
 
 
@@ -201,10 +201,10 @@ def test_tuples_that_are_built_without_bounds_and_work_space_get_their_own():
     simulation = busy_town(0)
     for _ in range(5):
         simulation.step(simulation.ask("greedy"))
-    engine, blank = simulation.engine, Sight.blank(VEHICLES, REQUESTS)
-    sight, (cost, *others) = Sight(*blank[:4], Seekers(*blank.seekers[:4])), engine.world.tables
-    perceive(World(*engine.world[:10]), sight, engine.scratch)
-    assert np.array_equal(sight.request, engine.sight().request) and sight.request.max() > 0
+    engine, blank = simulation.engine, Candidates.blank(VEHICLES, REQUESTS)
+    candidates, (cost, *others) = Candidates(*blank[:4], SearchingVehicles(*blank.searching[:4])), engine.world.tables
+    perceive(World(*engine.world[:10]), candidates, engine.scratch)
+    assert np.array_equal(candidates.request, engine.candidates().request) and candidates.request.max() > 0
     faster = engine.world._replace(tables=type(engine.world.tables)(cost / 2, *others))
     assert np.array_equal(faster.cells.floor, engine.world.cells.floor / 2)
 

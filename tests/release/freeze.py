@@ -1,8 +1,8 @@
 """Write the fixtures of a release, with that release's code: `python -m tests.release.freeze FOLDER`.
 
 A frozen folder is never written again. A new release or format version gets a new one beside it; with `--ahead`, that
-has the files and the traces of agents that plan ahead, and with `--market` those of a training for profit. `--api` writes
-the public names, flags and keys, and a trace with fares, patience and bookings.
+has the files and the traces of agents that plan ahead, and with `--market` those of a training for profit. `--api`
+writes the public names, flags and keys, and a trace with fares, patience and bookings.
 """
 
 import json

@@ -2,16 +2,22 @@
 
 import json
 import pkgutil
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from tests.cities import ROOT
 from tests.release.freeze import MARKET_TRACE, trace
-from tests.release.surface import command_line, describe, keys
+from tests.release.surface import command_line, describe, keys, marked_public
 
 FIRST, SECOND = (Path(__file__).with_name(name) for name in ("0.1.0", "a6e58fb"))
 each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
+
+# The first release's list has every helper. These arguments of compiled kernels and their work space, which nothing
+# offered, have plainer names now and keep their places.
+PLAINER = {"sight": "candidates", "seekers": "searching", "lots": "tie_breakers", "script": "future"}
 
 
 def breaks(released, today):
@@ -23,7 +29,7 @@ def breaks(released, today):
     for argument in released:
         name, optional, _ = argument.lstrip("*").partition("=")
         found = now.pop(name, None)
-        same_default = found == argument.lstrip("*") or name == "format"  # a stored format's version may rise
+        same_default = found == argument.lstrip("*") or name in ("format", "ridezoo")  # versions may rise
         if found is None or (optional and not same_default):
             yield argument
     yield from (f"{argument} is new and required" for argument in now.values() if "=" not in argument)
@@ -52,6 +58,8 @@ def test_every_released_name_is_where_it_was_and_takes_what_it_took(release):
         today = describe(pkgutil.resolve_name(path))
         faults += [f"{path}.{member}" for member in released.get("members", []) if member not in today["members"]]
         for method, arguments in released.get("calls", {}).items():
+            if path.startswith("ridezoo.envs.engine.") and release == FIRST:
+                arguments = [PLAINER.get(argument, argument) for argument in arguments]
             faults += [f"{path}.{method}: {fault}" for fault in breaks(arguments, today["calls"].get(method, []))]
     assert faults == []
 
@@ -86,3 +94,12 @@ def test_v1_gives_the_released_trace_with_fares_patience_and_bookings():
     assert (released["rewards"] > 0).sum() > 10
     for part in released:
         np.testing.assert_allclose(today[part].astype(float), released[part], rtol=0, atol=1e-5, err_msg=part)
+
+
+def test_what_was_offered_and_what_the_manual_imports_is_marked_public():
+    public = [pkgutil.resolve_name(path) for path in marked_public()]
+    pages = [page for pattern in ("docs/*.md", "examples/**/*.py", "notebooks/*.ipynb") for page in ROOT.glob(pattern)]
+    imports = re.findall(r"from (ridezoo[\w.]*) import (\([^)]*|[\w, ]+)", "".join(map(Path.read_text, pages)))
+    used = {f"{module}:{name}" for module, names in imports for name in re.findall(r"\w+", names)}
+    used |= json.loads((SECOND / "names.json").read_text()).keys()
+    assert imports and [path for path in used if not any(pkgutil.resolve_name(path) is p for p in public)] == []

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from ridezoo.city.download.streets import download_graph
-from ridezoo.city.download.trips import download_day, download_month, download_zones
+from ridezoo.city.download.streets import download_graph as download_graph
+from ridezoo.city.download.trips import download_day as download_day
+from ridezoo.city.download.trips import download_month as download_month
+from ridezoo.city.download.trips import download_zones as download_zones
 from ridezoo.city.manhattan import MANHATTAN_DAY, MANHATTAN_PLACE
-
-__all__ = ["download_day", "download_graph", "download_manhattan", "download_month", "download_zones"]
 
 
 def download_manhattan(folder: Path) -> list[Path]:

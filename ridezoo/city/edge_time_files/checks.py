@@ -7,7 +7,7 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
-from ridezoo.city.reading.tables import Table
+from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.reading.units import FASTEST_KMH, SLOWEST_KMH
 from ridezoo.city.street_arrays import Streets
 

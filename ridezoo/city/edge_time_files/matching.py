@@ -8,7 +8,7 @@ import pandas as pd
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.city.reading.ids import id_text
-from ridezoo.city.reading.tables import Table
+from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.street_arrays import Streets
 
 FEW = 0.5

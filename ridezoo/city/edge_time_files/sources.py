@@ -9,11 +9,11 @@ import pandas as pd
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.city.clocks import DAY_S
+from ridezoo.city.edge_time_files.edge_table import Listed, period_starts, read_table
 from ridezoo.city.edge_time_files.periods import check_count
-from ridezoo.city.edge_time_files.tables import Listed, period_starts, read_table
 from ridezoo.city.graph_files.folders import time_folders, time_table
 from ridezoo.city.reading.network_columns import EDGE_TIME_COLUMNS
-from ridezoo.city.reading.tables import Table
+from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.street_arrays import Streets
 
 _NOTES = {

@@ -8,8 +8,8 @@ import networkx as nx
 from ridezoo.base.errors import InputError
 from ridezoo.city.graph_files.folders import LAYOUT, network_files
 from ridezoo.city.graph_files.geopackages import read_geopackage
+from ridezoo.city.graph_files.node_and_edge_tables import read_network_tables
 from ridezoo.city.graph_files.osm import read_osm
-from ridezoo.city.graph_files.tables import read_network_tables
 from ridezoo.city.graphs import read_graphml
 from ridezoo.city.reading.other_formats import beginning, refuse_other_formats
 from ridezoo.city.reading.streams import open_text

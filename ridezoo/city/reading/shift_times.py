@@ -8,7 +8,7 @@ import pandas as pd
 
 from ridezoo.base.arrays import Array
 from ridezoo.city.keys import CityKeys
-from ridezoo.city.reading.tables import Table
+from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.reading.time_numbers import SERVICE_DAY_H, clock_seconds
 from ridezoo.city.reading.times import DAY_S, TimeReader
 from ridezoo.city.reading.units import SECONDS_IN, time_unit

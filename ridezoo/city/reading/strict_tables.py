@@ -25,7 +25,7 @@ from ridezoo.city.reading.shift_times import (
     read_shift_times,
     split_range,
 )
-from ridezoo.city.reading.tables import Table
+from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.reading.times import DAY_S, TimeReader
 from ridezoo.city.street_arrays import Streets
 

@@ -12,7 +12,7 @@ from ridezoo.city.dates import DateReader
 from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.columns import compact
 from ridezoo.city.reading.numerals import numbers
-from ridezoo.city.reading.tables import Table
+from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.reading.time_numbers import DAY_S as DAY_S
 from ridezoo.city.reading.time_numbers import (
     FORMATS,

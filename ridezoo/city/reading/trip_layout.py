@@ -11,7 +11,7 @@ from ridezoo.city.reading.columns import PLACES, TRIP_COLUMNS, TRIP_TIME, candid
 from ridezoo.city.reading.numerals import numbers
 from ridezoo.city.reading.other_formats import refuse_other_formats
 from ridezoo.city.reading.party_sizes import are_labels, is_serial, surely_counts
-from ridezoo.city.reading.tables import Table
+from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.reading.units import time_unit
 
 ZONES = ("origin_zone", "destination_zone")

@@ -14,7 +14,7 @@ from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.columns import TRIP_COLUMNS, compact
 from ridezoo.city.reading.ids import id_text
 from ridezoo.city.reading.numerals import numbers
-from ridezoo.city.reading.tables import Table
+from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.reading.times import TimeReader
 from ridezoo.city.reading.trip_layout import ENDS, NODES, choose_columns, duration_unit
 from ridezoo.city.reading.trip_layout import ZONES as ZONES

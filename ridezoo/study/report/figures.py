@@ -17,10 +17,7 @@ from ridezoo.envs.scenarios.scenario import seconds_of
 from ridezoo.study.comparison import DETOUR, DISTANCE, KM, SERVED, WAIT, estimates
 from ridezoo.study.report import money, service
 from ridezoo.study.report.layout import (
-    CHARACTER,
     COLOURS,
-    LONGEST_NAME,
-    ROW,
     STYLE,
     WIDTH,
     lines,
@@ -29,8 +26,6 @@ from ridezoo.study.report.layout import (
     short,
 )
 from ridezoo.study.report.profiles import Profile
-
-__all__ = ["CHARACTER", "COLOURS", "LONGEST_NAME", "ROW", "STYLE", "WIDTH", "all_figures"]
 
 
 def all_figures(summary: pd.DataFrame, names: list[str], profiles: list[Profile]) -> Iterator[tuple[str, Figure]]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
-from ridezoo.envs.forms.simulation import Simulation
+from ridezoo.envs.simulation import Simulation
 from ridezoo.study.metrics import measure
 from ridezoo.study.training.checkpoint import TrainingState
 from ridezoo.study.training.players import Experience, Share, Tensors, Update, player_for

@@ -19,8 +19,8 @@ from ridezoo.base.outputs import Outputs
 from ridezoo.base.plugins import split_spec
 from ridezoo.base.progress import note, progress_bar, verbose
 from ridezoo.city.sources import find_data
-from ridezoo.envs.forms.simulation import ObservationFunction
 from ridezoo.envs.scenarios.scenario import Scenario
+from ridezoo.envs.simulation import ObservationFunction
 from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.rewards import RewardFunction, Rewards
 from ridezoo.study.processes import STOP_SIGNALS

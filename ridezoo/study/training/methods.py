@@ -13,7 +13,7 @@ from ridezoo.agents.ppo.experience import OPEN, joined
 from ridezoo.agents.ppo.guided import GUIDED_INPUTS
 from ridezoo.agents.ppo.guided_experience import SHARPNESS
 from ridezoo.agents.ppo.learner import Learner, checked_device
-from ridezoo.envs.forms.simulation import Simulation
+from ridezoo.envs.simulation import Simulation
 from ridezoo.study.training.players import Experience, Tensors, Update
 from ridezoo.study.training.recipe import Recipe
 

@@ -19,7 +19,7 @@ from ridezoo.agents.ppo.guided_experience import guided_step
 from ridezoo.agents.ppo.policy import NetworkAgents
 from ridezoo.base.arrays import Array
 from ridezoo.base.limits import MOST_WORKERS
-from ridezoo.envs.forms.simulation import Simulation
+from ridezoo.envs.simulation import Simulation
 from ridezoo.study.training.recipe import Recipe
 
 Tensors = dict[str, Array]

@@ -13,7 +13,7 @@ from ridezoo.agents.learned.cards import CUSTOM, Card, Exposure, save_networks
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.base.version import ENV_VERSIONS
-from ridezoo.envs.forms.simulation import Simulation
+from ridezoo.envs.simulation import Simulation
 from ridezoo.study.processes import Worker
 from ridezoo.study.training.checkpoint import CHECKPOINT, TrainingState, save_checkpoint
 from ridezoo.study.training.crew import Crew

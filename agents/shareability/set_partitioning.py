@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 from scipy.sparse import csc_array
 
-from ridezoo.agents.search.route_tree import ROUTE, RouteTree
+from ridezoo.agents.shareability.pricing import ROUTE, RouteTree
 from ridezoo.base.arrays import Array
 from ridezoo.base.progress import muted
 from ridezoo.envs.engine.state import World

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from ridezoo.agents.clustered.dissimilarity import Pairs, sequence_function, shareability_function
 from ridezoo.agents.clustered.horizon import ClusteredDispatcher, has_not_left
-from ridezoo.agents.search.en_route import insert_if_cheaper
-from ridezoo.agents.search.routes import best_routes
+from ridezoo.agents.shareability.branch_and_price import best_routes
+from ridezoo.agents.shareability.en_route import insert_if_cheaper
 from ridezoo.base.arrays import Array
 from ridezoo.base.settings import Count, NotNegative, configurable
 from ridezoo.envs.engine.costs import Weights

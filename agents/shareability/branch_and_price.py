@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ridezoo.agents.search.partition import Pool, as_routes, best_partition
-from ridezoo.agents.search.route_tree import START, RouteTree, write_route
+from ridezoo.agents.shareability.pricing import START, RouteTree, write_route
+from ridezoo.agents.shareability.set_partitioning import Pool, as_routes, best_partition
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.costs import Weights, plan_cost
-from ridezoo.envs.engine.insertion import BASE, PAIR, WORK_ROWS, Place, place_pair, splice, within_reach
+from ridezoo.envs.engine.insertion import BASE, PAIR, WORK_ROWS, Insertion, place_pair, splice, within_reach
 from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup, time_plan, time_stop
 from ridezoo.envs.engine.state import EPS, STOP, World, record
 from ridezoo.envs.views.planner import Planner
@@ -157,7 +157,7 @@ def _insert_greedily(world: World, problem: _Problem, work: Array) -> float:
     for rider in problem.riders:
         set_pickup(world, work[PAIR, 0], rider.request)
         set_dropoff(world, work[PAIR, 1], rider.request)
-        best, chosen = Place(UNSERVED, 0, 0), -1
+        best, chosen = Insertion(UNSERVED, 0, 0), -1
         for slot in range(len(problem.vehicles)):
             if within_reach(world, problem.vehicles[slot], rider.request):
                 _copy(problem.plans[slot], work[BASE], problem.counts[slot])

@@ -9,11 +9,11 @@ from gymnasium import spaces
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
+from ridezoo.envs.adapters.spaces import vector_space
+from ridezoo.envs.adapters.validation import episode_in
 from ridezoo.envs.engine.perception import ACTIONS
-from ridezoo.envs.forms.mistakes import episode_in
-from ridezoo.envs.forms.simulation import Simulation
-from ridezoo.envs.forms.spaces import vector_space
 from ridezoo.envs.scenarios.scenario import Scenario
+from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.bids import Bid, Bids, each_action, whole_actions
 from ridezoo.envs.views.policy import POLICIES, suited
 

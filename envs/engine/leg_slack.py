@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.envs.engine.costs import Weights, plan_cost
-from ridezoo.envs.engine.insertion import BASE, PAIR, ROUNDING, TRIAL, Place, place_pair, splice
+from ridezoo.envs.engine.insertion import BASE, PAIR, ROUNDING, TRIAL, Insertion, place_pair, splice
 from ridezoo.envs.engine.nearby import Queue, mark_on_the_way, take_marked
 from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup, time_plan, time_stop
 from ridezoo.envs.engine.state import EPS, Kind, World, drive_s, leave_s, record
 
 CLOSED, UNBOUNDED, UNLISTED = 0, -1, -2
-"""In place of a number of openings: the plan takes nobody; a wait or a way home can absorb detours; not known yet."""
-OPENING = record(
+"""In place of a number of legs: the plan takes nobody; a wait or a way home can absorb detours; not known yet."""
+LEG_SLACK = record(
     leave_s="f8",  # from `node`
     leg_s="f8",  # from there to `onward`, the next stop
     slack_s="f8",  # the longest detour that breaks no limit
@@ -33,20 +33,20 @@ OPENING = record(
 class Estimate(NamedTuple):
     """The place that seems cheapest, with a cost that it is not below."""
 
-    place: Place
+    place: Insertion
     second: float
     """A cost that no other place is below."""
 
 
 @kernel
-def list_openings(world: World, vehicle: int, base: Array, openings: Array) -> int:
+def list_leg_slacks(world: World, vehicle: int, base: Array, legs: Array) -> int:
     """Time a vehicle's plan in `base`, and describe the gaps before its stops and after them. Return how many."""
     v = world.vehicles[vehicle]
     if v.stops + 2 > len(base):
         return CLOSED
     node, left_s, load, riders, bounded = v.node, leave_s(world, vehicle), v.load, v.riders, v.home < 0
     for i in range(v.stops + 1):
-        gap = openings[i]
+        gap = legs[i]
         gap.node, gap.leave_s, gap.riders, gap.pickups = node, left_s, riders, 0
         gap.seats = v.seats - load if riders < world.rules.max_riders else 0
         gap.onward, gap.leg_s, gap.slack_s, gap.through_s = node, 0.0, math.inf, math.inf
@@ -58,12 +58,12 @@ def list_openings(world: World, vehicle: int, base: Array, openings: Array) -> i
             gap.onward, gap.leg_s = stop.node, stop.arrive_s - left_s
             node, left_s, load, riders = stop.node, stop.depart_s, stop.load, stop.riders
             bounded &= stop.earliest_s <= stop.arrive_s and not stop.transfer
-            _limit_detours(world, vehicle, base, i, openings)
+            _limit_detours(world, vehicle, base, i, legs)
     return CLOSED if riders else v.stops + 1 if bounded else UNBOUNDED
 
 
 @inline_kernel
-def _limit_detours(world: World, vehicle: int, plan: Array, last: int, openings: Array) -> None:
+def _limit_detours(world: World, vehicle: int, plan: Array, last: int, legs: Array) -> None:
     """Cut the slack of the gaps before a stop to what its limits leave."""
     stop, r, boards = plan[last], world.requests[plan[last].request], -1
     fixed_s, ride_s = min(stop.latest_s, world.vehicles[vehicle].shift_end_s) - stop.arrive_s, math.inf
@@ -73,17 +73,17 @@ def _limit_detours(world: World, vehicle: int, plan: Array, last: int, openings:
         ride_s = (r.boarded_s if boards < 0 else plan[boards].depart_s) + r.max_ride_s - stop.arrive_s
         fixed_s = min(r.due_s - stop.arrive_s, ride_s if boards < 0 else math.inf)
     for i in range(last + 1):
-        gap = openings[i]
+        gap = legs[i]
         gap.through_s = min(gap.through_s, fixed_s)
         gap.slack_s = min(gap.slack_s, fixed_s, ride_s if i > boards else math.inf)
         gap.pickups += stop.kind == Kind.PICKUP
 
 
 @inline_kernel
-def sift_requests(world: World, queue: Queue, near: int, openings: Array, count: int) -> int:
-    """List the rows of `queue.near` whose pick-up might fit any of `count` openings, and return how many there are."""
+def sift_requests(world: World, queue: Queue, near: int, legs: Array, count: int) -> int:
+    """List the rows of `queue.near` whose pick-up might fit any of `count` legs, and return how many there are."""
     for i in range(count):
-        gap, delay_s = openings[i], openings[i].leave_s - world.clock[0].now_s - ROUNDING
+        gap, delay_s = legs[i], legs[i].leave_s - world.clock[0].now_s - ROUNDING
         if gap.seats > 0 and delay_s <= queue.most_left_s[0]:
             latest_s = delay_s + gap.leg_s + gap.slack_s - world.rules.boarding_s + 2 * ROUNDING
             mark_on_the_way(world, queue, near, (gap.node, gap.onward), (delay_s, latest_s))
@@ -103,15 +103,15 @@ def rounding_cost(weights: Weights) -> float:
 
 
 @inline_kernel
-def estimate(world: World, request: int, openings: Array, count: int, weights: Weights, ceiling: float) -> Estimate:
-    """Bound the cost of each place among `count` openings. Those that are dearer than `ceiling` may be passed over."""
+def estimate(world: World, request: int, legs: Array, count: int, weights: Weights, ceiling: float) -> Estimate:
+    """Bound the cost of each place among `count` legs. Those that are dearer than `ceiling` may be passed over."""
     if count == UNBOUNDED or (count and weights.distance):
-        return Estimate(Place(-math.inf, 0, 0), -math.inf)
+        return Estimate(Insertion(-math.inf, 0, 0), -math.inf)
     r, boarding_s, last = world.requests[request], world.rules.boarding_s, count - 1
-    best, second, margin = Place(math.inf, 0, 0), math.inf, rounding_cost(weights)
+    best, second, margin = Insertion(math.inf, 0, 0), math.inf, rounding_cost(weights)
     rest = least_ride_cost(world, r, weights) - count * margin
     for i in range(count):
-        gap = openings[i]
+        gap = legs[i]
         if gap.leave_s > r.deadline_s + EPS:
             break
         approach_s = drive_s(world, gap.node, r.origin)
@@ -130,7 +130,7 @@ def estimate(world: World, request: int, openings: Array, count: int, weights: W
             if delay_s > gap.slack_s + ROUNDING or cost + toll + rest > ceiling:
                 continue
         for j in range(i, count):
-            gap = openings[j]
+            gap = legs[j]
             if j > i:
                 if gap.seats < r.passengers:
                     break
@@ -153,12 +153,12 @@ def estimate(world: World, request: int, openings: Array, count: int, weights: W
             # So near its limit, only the plan check can tell whether the search goes on.
             second = -math.inf if over_s > -ROUNDING else min(second, max(total, best.cost))
             if total < best.cost:
-                best = Place(total, i, j)
+                best = Insertion(total, i, j)
     return Estimate(best, second)
 
 
 @kernel
-def confirm(world: World, vehicle: int, request: int, guess: Estimate, weights: Weights, work: Array) -> Place:
+def confirm(world: World, vehicle: int, request: int, guess: Estimate, weights: Weights, work: Array) -> Insertion:
     """Return the cheapest place in the timed plan of `work[BASE]`, and leave the new plan in `work[TRIAL]`, timed."""
     count, place, trial = world.vehicles[vehicle].stops, guess.place, work[TRIAL]
     set_pickup(world, work[PAIR, 0], request)
@@ -169,7 +169,7 @@ def confirm(world: World, vehicle: int, request: int, guess: Estimate, weights: 
             before = plan_cost(world, vehicle, work[BASE], count, weights)
             cost = plan_cost(world, vehicle, trial, count + 2, weights) - before
             if cost < guess.second:
-                return Place(cost, place.pickup, place.dropoff)
+                return Insertion(cost, place.pickup, place.dropoff)
     place = place_pair(world, vehicle, count, weights, math.inf, work)
     if place.cost < math.inf:
         splice(count, place, work, trial)

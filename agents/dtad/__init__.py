@@ -6,7 +6,7 @@ import numpy as np
 
 from ridezoo.agents.clustered.dissimilarity import Pairs, sequence_function
 from ridezoo.agents.clustered.horizon import ClusteredDispatcher, Size
-from ridezoo.agents.search.sequences import Sequences, assign_sequences
+from ridezoo.agents.dtad.sequences import Sequences, assign_sequences
 from ridezoo.base.arrays import Array
 from ridezoo.base.settings import NotNegative, configurable
 from ridezoo.envs.views.planner import Planner

@@ -4,8 +4,8 @@ import numpy as np
 from gymnasium import spaces
 
 from ridezoo.base.arrays import Array
-from ridezoo.envs.forms.simulation import Simulation
 from ridezoo.envs.observations import LIMIT, OBSERVATIONS, observation_class
+from ridezoo.envs.simulation import Simulation
 
 
 def vector_space(simulation: Simulation) -> spaces.Box:

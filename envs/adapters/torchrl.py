@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from ridezoo.base.errors import InputError
+from ridezoo.envs.adapters.spaces import vector_space
 from ridezoo.envs.engine.perception import ACTIONS
-from ridezoo.envs.forms.simulation import Simulation
-from ridezoo.envs.forms.spaces import vector_space
 from ridezoo.envs.scenarios.scenario import Scenario
+from ridezoo.envs.simulation import Simulation
+
+__all__ = ["TorchRLEnv"]
 
 try:
     import torch

@@ -13,8 +13,15 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.costs import Weights
 from ridezoo.envs.engine.insertion import BASE, ROUNDING, WORK_ROWS, cheapest_place, insert
+from ridezoo.envs.engine.leg_slack import (
+    LEG_SLACK,
+    UNBOUNDED,
+    estimate,
+    least_ride_cost,
+    list_leg_slacks,
+    rounding_cost,
+)
 from ridezoo.envs.engine.nearby import floor_s, unit_s
-from ridezoo.envs.engine.openings import OPENING, UNBOUNDED, estimate, least_ride_cost, list_openings, rounding_cost
 from ridezoo.envs.engine.state import STOP, World, drive_s, record
 
 GAP = record(
@@ -31,12 +38,12 @@ _PLAN = record(first="i4", count="i4", searched_for="i4")
 
 
 @by_reference
-class Gaps(NamedTuple):
+class InsertionIndex(NamedTuple):
     """Work space for one fleet."""
 
     plans: Array
-    """For each vehicle, its part of `openings`."""
-    openings: Array
+    """For each vehicle, its part of `legs`."""
+    legs: Array
     unsorted: Array
     rows: Array
     """`GAP` records by cell. Those of plans that changed since are one more cell, which is near to everywhere."""
@@ -46,22 +53,22 @@ class Gaps(NamedTuple):
     work: Array
 
     @classmethod
-    def blank(cls, world: World) -> "Gaps":
+    def blank(cls, world: World) -> "InsertionIndex":
         """Return room for any plans of this world. Only the part that is used takes memory."""
         (size, length), cells = world.plans.shape, world.cells.floor.shape[1]
         room, work = (size + 1) * (length + 1), np.zeros((WORK_ROWS, length), STOP)
-        lists = np.zeros(room, OPENING), np.zeros(room, GAP), np.zeros(room, GAP)
+        lists = np.zeros(room, LEG_SLACK), np.zeros(room, GAP), np.zeros(room, GAP)
         return cls(np.zeros(size, _PLAN), *lists, np.zeros(cells + 3, np.int64), np.zeros(room, np.int32), work)
 
 
 @kernel
-def insert_cheapest(world: World, requests: Array, weights: Weights, gaps: Gaps) -> None:
+def insert_cheapest(world: World, requests: Array, weights: Weights, gaps: InsertionIndex) -> None:
     """Put each request in turn at its cheapest place in any plan, if it has one. Ties go to the first vehicle."""
-    cells, used, latest_s = world.cells.floor.shape[1], len(gaps.openings), 0.0
+    cells, used, latest_s = world.cells.floor.shape[1], len(gaps.legs), 0.0
     for request in requests:
         latest_s = max(latest_s, world.requests[request].deadline_s + ROUNDING)
     for request in requests:
-        if used + world.plans.shape[1] >= len(gaps.openings):
+        if used + world.plans.shape[1] >= len(gaps.legs):
             used = _sort_gaps(world, weights, latest_s, gaps)
         vehicle = _cheapest_vehicle(world, request, weights, gaps)
         if vehicle >= 0:
@@ -72,8 +79,8 @@ def insert_cheapest(world: World, requests: Array, weights: Weights, gaps: Gaps)
 
 
 @kernel
-def _sort_gaps(world: World, weights: Weights, latest_s: float, gaps: Gaps) -> int:
-    """List the whole fleet's gaps, and return how many openings that takes."""
+def _sort_gaps(world: World, weights: Weights, latest_s: float, gaps: InsertionIndex) -> int:
+    """List the whole fleet's gaps, and return how many legs that takes."""
     first, cells, used, count = gaps.first, world.cells.floor.shape[1], 0, 0
     for vehicle in range(len(world.vehicles)):
         count += _list_gaps(world, vehicle, weights, latest_s, gaps, used, gaps.unsorted[count:])
@@ -92,14 +99,16 @@ def _sort_gaps(world: World, weights: Weights, latest_s: float, gaps: Gaps) -> i
 
 
 @inline_kernel
-def _list_gaps(world: World, vehicle: int, weights: Weights, latest_s: float, gaps: Gaps, used: int, out: Array) -> int:
-    """List a vehicle's openings from row `used` on. Write those that could take a pick-up to `out`, and count them."""
-    plan, openings, rules, count = gaps.plans[vehicle], gaps.openings[used:], world.rules, 0
+def _list_gaps(
+    world: World, vehicle: int, weights: Weights, latest_s: float, gaps: InsertionIndex, used: int, out: Array
+) -> int:
+    """List a vehicle's legs from row `used` on. Write those that could take a pick-up to `out`, and count them."""
+    plan, legs, rules, count = gaps.plans[vehicle], gaps.legs[used:], world.rules, 0
     plan.first, plan.searched_for = used, -1
-    plan.count = list_openings(world, vehicle, gaps.work[BASE], openings)
+    plan.count = list_leg_slacks(world, vehicle, gaps.work[BASE], legs)
     cells, unbounded = world.cells, plan.count == UNBOUNDED or weights.distance != 0
     for i in range(abs(plan.count)):
-        opening, row = openings[i], out[count]
+        opening, row = legs[i], out[count]
         row.vehicle, row.leave_s, row.last = vehicle, opening.leave_s, i == abs(plan.count) - 1
         row.cell, row.start, row.end = cells.cell[opening.node], cells.rank[opening.node], cells.rank[opening.onward]
         row.leg_s = math.inf if unbounded else opening.leg_s
@@ -109,7 +118,7 @@ def _list_gaps(world: World, vehicle: int, weights: Weights, latest_s: float, ga
 
 
 @inline_kernel
-def _cheapest_vehicle(world: World, request: int, weights: Weights, gaps: Gaps) -> int:
+def _cheapest_vehicle(world: World, request: int, weights: Weights, gaps: InsertionIndex) -> int:
     r, cells, least, chosen = world.requests[request], world.cells.floor.shape[1], math.inf, -1
     left_s, own = r.deadline_s - world.clock[0].now_s + ROUNDING, int(world.cells.cell[r.origin])
     for turn in range(cells + 1):
@@ -122,7 +131,7 @@ def _cheapest_vehicle(world: World, request: int, weights: Weights, gaps: Gaps) 
             plan = gaps.plans[vehicle]
             if plan.searched_for != request:
                 plan.searched_for = request
-                floor = estimate(world, request, gaps.openings[plan.first :], plan.count, weights, least).place.cost
+                floor = estimate(world, request, gaps.legs[plan.first :], plan.count, weights, least).place.cost
                 if floor <= least and floor < math.inf:
                     cost = cheapest_place(world, vehicle, request, weights, gaps.work).cost
                     if cost < least or (cost == least and vehicle < chosen):

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ridezoo.agents.search.fleet_wide import Gaps, insert_cheapest
+from ridezoo.agents.insertion.fleet_search import InsertionIndex, insert_cheapest
 from ridezoo.agents.search.weights import Weighted
 from ridezoo.base.settings import configurable
 from ridezoo.envs.views.planner import Planner
@@ -18,4 +18,4 @@ class Insertion(Weighted):
 
     def dispatch(self, planner: Planner, rng: np.random.Generator) -> None:
         if len(pending := planner.pending):
-            insert_cheapest(planner.world, pending, self.weights, planner.work_space(Gaps.blank))
+            insert_cheapest(planner.world, pending, self.weights, planner.work_space(InsertionIndex.blank))

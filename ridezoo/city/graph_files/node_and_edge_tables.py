@@ -17,7 +17,7 @@ from ridezoo.city.graphs import FALLBACK_KMH, mean_kmh
 from ridezoo.city.reading.columns import compact
 from ridezoo.city.reading.ids import id_text
 from ridezoo.city.reading.network_columns import EDGE_COLUMNS, NODE_COLUMNS
-from ridezoo.city.reading.tables import Table
+from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.reading.units import FASTEST_KMH, KM_IN_MILE, metres_in
 from ridezoo.city.street_arrays import StreetReport
 

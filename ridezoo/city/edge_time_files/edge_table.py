@@ -15,7 +15,7 @@ from ridezoo.city.edge_time_files.matching import match_edges
 from ridezoo.city.edge_time_files.periods import are_bare_hours, check_count, is_period, starts_s, unit_of
 from ridezoo.city.reading.columns import compact
 from ridezoo.city.reading.network_columns import EDGE_NAMES, PERIOD
-from ridezoo.city.reading.tables import Table
+from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.reading.units import SECONDS_IN, bracketed, is_speed, time_unit
 from ridezoo.city.street_arrays import Streets
 
