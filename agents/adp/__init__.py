@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ridezoo.agents.adp.algorithm import ADPAlgorithm as ADPAlgorithm
 from ridezoo.agents.adp.matching import ValueMatching
-from ridezoo.agents.learned.cards import WEIGHTS, load_networks, load_value
-from ridezoo.agents.learned.policy import DistanceWeight, Learned, rewards_of
+from ridezoo.agents.learned.policy import DistanceWeight, TrainedPolicy, rewards_of
+from ridezoo.agents.learned.policy_files import WEIGHTS, load_networks, load_value
 from ridezoo.base.files import file_hash
 from ridezoo.base.settings import Count, NotNegative, configurable
 from ridezoo.envs.views.planner import Planner
@@ -15,7 +16,7 @@ SHIPPED = Path(__file__).with_name("shipped") / "adp"
 
 
 @configurable
-class ADP(Learned):
+class ADP(TrainedPolicy):
     """Assigns requests by their worth plus the gain in a learned value of the plan (after Shah et al. 2020)."""
 
     folder: Path | None = None
@@ -29,8 +30,8 @@ class ADP(Learned):
 
     def __post_init__(self) -> None:
         path = self.folder or SHIPPED
-        tensors, self.card = load_networks(path)
-        self.fingerprint, rewards = file_hash(path / WEIGHTS), rewards_of(self.card, self.distance_weight, path)
+        tensors, self.metadata = load_networks(path)
+        self.fingerprint, rewards = file_hash(path / WEIGHTS), rewards_of(self.metadata, self.distance_weight, path)
         self._matching = ValueMatching(load_value(tensors, path), rewards, self.reassign_s, self.max_vehicles)
 
     def dispatch(self, planner: Planner, rng: np.random.Generator) -> None:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridezoo.agents.adp.reassignment import loosen, rewrite_plans
-from ridezoo.agents.learned.appraisal import Appraiser
+from ridezoo.agents.adp.reassignment import rewrite_plans, unassign_last_riders
+from ridezoo.agents.learned.plan_features import PlanFeatures
 from ridezoo.agents.learned.value import PlanValue, worth_of
 from ridezoo.agents.search.batches import batch_is_due
 from ridezoo.agents.search.insertion_costs import price_insertions
@@ -24,9 +24,9 @@ from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.planner import Planner
 from ridezoo.rebalancers.flow import best_moves
 
-PROMISE = 1e6
+ASSIGNED_BONUS = 1e6
 """Added to the gains of a rider who has a vehicle. It outweighs all others."""
-LOYALTY = 0.02
+SWITCH_MARGIN = 0.02
 """A change of vehicles must gain this much."""
 
 
@@ -49,7 +49,7 @@ class ValueMatching:
     max_vehicles: int = 10
     noise: float = 0.0
     """In training, the standard deviation of what is added to each gain."""
-    _appraiser: Appraiser | None = None
+    _features: PlanFeatures | None = None
     _given: Array = field(default_factory=lambda: np.empty(0, np.int64))
 
     def dispatch(self, planner: Planner, rng: np.random.Generator) -> None:
@@ -57,27 +57,31 @@ class ValueMatching:
 
     def match(self, planner: Planner, rng: np.random.Generator) -> Matched:
         """Assign this step's new plans."""
-        if self._appraiser is None or self._appraiser.planner is not planner:
-            self._appraiser = Appraiser(planner)
-        appraiser, earned = self._appraiser, np.zeros(len(planner))
+        if self._features is None or self._features.planner is not planner:
+            self._features = PlanFeatures(planner)
+        features, earned = self._features, np.zeros(len(planner))
         world, requests, held = planner.world, planner.pending, np.full(len(planner), -1)
         if self.reassign_s and batch_is_due(planner, self.reassign_s):
-            world = loosen(world, held, appraiser.work)
+            world = unassign_last_riders(world, held, features.work)
             requests = np.r_[requests, held[held >= 0]]
 
-        costs = price_insertions(world, requests, DEFAULT_WEIGHTS, appraiser.work)
+        costs = price_insertions(world, requests, DEFAULT_WEIGHTS, features.work)
         row, vehicle = self._candidates(costs, requests, held)
         if not len(row):
             self._given = np.full(len(planner), -1)
             return Matched(earned, 0)
         request, (vehicles, column) = requests[row], np.unique(vehicle, return_inverse=True)
 
-        appraiser.survey()
-        rides, after = appraiser.with_rides(vehicle, request, world)
-        profit = appraiser.profits(vehicle, request, world) if self.rewards.profit_weight else 0.0
+        features.survey()
+        rides, after = features.with_rides(vehicle, request, world)
+        profit = features.profits(vehicle, request, world) if self.rewards.profit_weight else 0.0
         worth = worth_of(rides, self.rewards, profit)
-        gain = worth + self.value(after) - self.value(appraiser.present(vehicles, world))[column]
-        gain = gain + PROMISE * (world.requests["vehicle"][request] >= 0) + LOYALTY * (held[vehicle] == request)
+        gain = worth + self.value(after) - self.value(features.present(vehicles, world))[column]
+        gain = (
+            gain
+            + ASSIGNED_BONUS * (world.requests["vehicle"][request] >= 0)
+            + SWITCH_MARGIN * (held[vehicle] == request)
+        )
         if self.noise:
             gain += rng.normal(0, self.noise, len(gain))
 
@@ -85,7 +89,7 @@ class ValueMatching:
         gains[row, column], pair[row, column] = gain, np.arange(len(gain))
         chosen, given = pair[best_moves(gains)], np.full(len(planner), -1)
         given[vehicle[chosen]], earned[vehicle[chosen]] = request[chosen], worth[chosen]
-        rewrite_plans(planner, world, held, given, appraiser.work)
+        rewrite_plans(planner, world, held, given, features.work)
         self._given = given
         return Matched(earned, len(vehicles))
 

@@ -1,4 +1,4 @@
-"""Letting riders change vehicles before their pick-up: plans are loosened in a copy, and rewritten all at once."""
+"""Letting riders change vehicles before their pick-up: they are taken out of a copy of the plans, and placed anew."""
 
 import math
 
@@ -16,7 +16,7 @@ NOTICE_S = 30.0
 """A rider whose vehicle is nearer than this keeps it."""
 
 
-def loosen(world: World, held: Array, work: Array) -> World:
+def unassign_last_riders(world: World, held: Array, work: Array) -> World:
     """Return a copy of the world in which each plan lacks its last pick-up's rider, and write those into `held`."""
     plans = world.plans.view(np.uint8).copy().view(world.plans.dtype)  # far quicker than copying records
     copy = world._replace(plans=plans, vehicles=world.vehicles.copy())
@@ -24,18 +24,18 @@ def loosen(world: World, held: Array, work: Array) -> World:
     return copy
 
 
-def rewrite_plans(planner: Planner, loosened: World, held: Array, given: Array, work: Array) -> None:
-    """Assign each vehicle its loosened plan with the request that it is `given`, unless it `held` that one."""
+def rewrite_plans(planner: Planner, reduced: World, held: Array, given: Array, work: Array) -> None:
+    """Assign each vehicle its reduced plan with the request that it is `given`, unless it `held` that one."""
     vehicles = np.flatnonzero(given != held)
     plans, counts = planner.blank_plans(len(vehicles)), np.empty(len(vehicles), np.int64)
-    _write_plans(loosened, vehicles, given, work, plans, counts)
+    _write_plans(reduced, vehicles, given, work, plans, counts)
     planner.assign_records(vehicles, plans, counts)
 
 
 @kernel
 def _take_out_riders(world: World, copy: World, held: Array, work: Array) -> None:
     for vehicle in range(len(held)):
-        plan, count, request = copy.plans[vehicle], world.vehicles[vehicle].stops, _loose_rider(world, vehicle)
+        plan, count, request = copy.plans[vehicle], world.vehicles[vehicle].stops, _movable_rider(world, vehicle)
         if request < 0:
             continue
         kept = 0
@@ -55,7 +55,7 @@ def _take_out_riders(world: World, copy: World, held: Array, work: Array) -> Non
 
 
 @inline_kernel
-def _loose_rider(world: World, vehicle: int) -> int:
+def _movable_rider(world: World, vehicle: int) -> int:
     """Return the rider of a plan's last pick-up, or -1. Another dispatcher's walks and transfers are left alone."""
     request = -1
     for stop in world.plans[vehicle, : world.vehicles[vehicle].stops]:

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from ridezoo.agents.adp import SHIPPED
-from ridezoo.agents.learned.appraisal import Appraiser
-from ridezoo.agents.learned.cards import load_networks, load_value
+from ridezoo.agents.learned.plan_features import PlanFeatures
+from ridezoo.agents.learned.policy_files import load_networks, load_value
 from ridezoo.agents.search.batches import batch_is_due
 from ridezoo.base.arrays import Array
 from ridezoo.base.settings import Hundreds, NotNegative, configurable
@@ -31,22 +31,22 @@ class ByValue:
     def __post_init__(self) -> None:
         path = self.folder or SHIPPED
         self._value = load_value(load_networks(path)[0], path)
-        self._appraiser: Appraiser | None = None
+        self._features: PlanFeatures | None = None
 
     def watch(self, planner: Planner) -> None:
         """Be shown the fleet of an episode. Without one, as in `check_rebalancer`, all vehicles stay."""
-        self._appraiser = Appraiser(planner)
+        self._features = PlanFeatures(planner)
 
     def rebalance(self, view: View, vehicles: Array, rng: np.random.Generator) -> Array:
-        appraiser, targets = self._appraiser, np.full(len(vehicles), STAY)
-        if appraiser is None or not len(view.recent_origin) or not batch_is_due(appraiser.planner, self.every_s):
+        features, targets = self._features, np.full(len(vehicles), STAY)
+        if features is None or not len(view.recent_origin) or not batch_is_due(features.planner, self.every_s):
             return targets
-        trip_s, world, idle = appraiser.survey(), appraiser.planner.world, vehicles.copy()
+        trip_s, world, idle = features.survey(), features.planner.world, vehicles.copy()
         places, supposed = rng.choice(view.recent_origin, self.places), world._replace(vehicles=world.vehicles.copy())
-        states = [appraiser.present(idle)]
+        states = [features.present(idle)]
         for place in places:
             supposed.vehicles["target"][idle] = place
-            states.append(appraiser.present(idle, supposed))
+            states.append(features.present(idle, supposed))
         values = self._value(np.stack(states, axis=1))
         away_s = view.network.travel_time(view.vehicle_node[idle, None], places)
         rows, columns = best_moves(values[:, 1:] - values[:, :1] - self.move_cost * (1 + away_s / trip_s))

@@ -1,1 +1,1 @@
-"""What the learned policies share: the value of a plan, how it is fitted, and the folders that hold them."""
+"""What the learned policies share: the base of all algorithms, their settings and files, and the value of a plan."""

@@ -1,4 +1,4 @@
-"""A torch network and its Adam as plain named arrays, for checkpoints."""
+"""What all learners need of torch: a device, and a network with its optimiser as named arrays for checkpoints."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import torch
 
 from ridezoo.agents.learned.layers import copy_tensor
 from ridezoo.base.arrays import Array
+from ridezoo.base.errors import InputError
 
 
 def state_of(network: torch.nn.Module, optimiser: torch.optim.Optimizer, prefix: str = "") -> dict[str, Array]:
@@ -31,3 +32,15 @@ def load_state(
             adam["state"].setdefault(int(index), {})[name] = torch.tensor(array)
     network.load_state_dict(weights)
     optimiser.load_state_dict(adam)
+
+
+def checked_device(name: str) -> torch.device:
+    """Return a torch device that works on this machine."""
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    try:
+        torch.zeros(1, device=name).item()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        cause = str(error).splitlines()[0][:120]
+        raise InputError(f"Cannot train on the device {name!r}: {cause}. Choices: cpu, cuda, mps, auto.") from None
+    return torch.device(name)

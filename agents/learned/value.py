@@ -5,7 +5,7 @@ Taking a ride earns its worth now, and leaves the vehicle with another plan. So 
 
     worth of the ride + V(plan with the rider) - V(plan without).
 
-`fitting.py` learns V, `agents/adp` matches by this gain, and PPO's agents bid with it.
+`value_learner.py` learns V, `agents/adp` matches by this gain, and PPO's agents bid with it.
 """
 
 from typing import NamedTuple

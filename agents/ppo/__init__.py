@@ -1,5 +1,19 @@
 """PPO with one network shared by all vehicles. Running a policy needs NumPy only; torch is loaded for training."""
 
+from collections.abc import Sequence
+
+from ridezoo.agents.learned.algorithm import Algorithm
+from ridezoo.agents.learned.config import TrainingConfig
+from ridezoo.agents.ppo import discrete_ppo, guided_ppo
 from ridezoo.agents.ppo.policy import PPO
 
 __all__ = ["PPO"]
+
+
+class PPOAlgorithm(Algorithm):
+    """Trains one network for all vehicles, with the variant of PPO that fits the scenario and the settings."""
+
+    def variant(self, config: TrainingConfig, planning: str, custom: Sequence[str]) -> Algorithm:
+        if planning == "ahead" and config.guided and config.observation == "rich" and not custom:
+            return guided_ppo.GuidedPPO()
+        return discrete_ppo.DiscretePPO()

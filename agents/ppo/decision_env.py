@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from ridezoo.agents.learned.rounds import FRUITLESS_EPISODES, nothing_to_learn
+from ridezoo.agents.learned.algorithm import FRUITLESS_EPISODES, nothing_to_learn
 from ridezoo.agents.ppo.gain_rewards import GainRewards
 from ridezoo.agents.ppo.vec_env import VehicleVecEnv
 from ridezoo.base.arrays import Array

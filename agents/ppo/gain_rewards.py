@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ridezoo.agents.learned.cards import load_networks, load_value
 from ridezoo.agents.learned.policy import rewards_of
+from ridezoo.agents.learned.policy_files import load_networks, load_value
 from ridezoo.agents.ppo.guided import Options, appraise
 from ridezoo.agents.ppo.policy import GENERAL, SHIPPED
 from ridezoo.base.arrays import Array
@@ -31,8 +31,8 @@ class GainRewards:
         if not 0 <= rival_share <= 1:
             raise InputError(f"rival_share must be from 0 to 1, got {rival_share}.")
         path = Path(folder or SHIPPED / GENERAL["ahead"])
-        tensors, card = load_networks(path)
-        self.rewards, self.rival_share = rewards_of(card, distance_weight, path), rival_share
+        tensors, metadata = load_networks(path)
+        self.rewards, self.rival_share = rewards_of(metadata, distance_weight, path), rival_share
         self.value = load_value(tensors, path)
 
     def __call__(self, outcomes: Array, fleet: Fleet) -> Array:
@@ -51,17 +51,17 @@ class GainRewards:
         options = appraise(fleet, self.value, self.rewards)
         actions, priorities = answer if isinstance(answer, Bids) else (answer, np.full(len(fleet), np.nan))
         vehicles, gains, wanted, costs = _bids(fleet, options, actions)
-        _, lot = np.unique(wanted, return_inverse=True)
-        by_cost = np.bincount(lot, np.isnan(priorities[vehicles])) > 0
-        order = np.lexsort((np.where(by_cost[lot], costs, -priorities[vehicles]), lot))
-        return functools.partial(self._settle, vehicles[order], gains[order], lot[order])
+        _, auction = np.unique(wanted, return_inverse=True)
+        by_cost = np.bincount(auction, np.isnan(priorities[vehicles])) > 0
+        order = np.lexsort((np.where(by_cost[auction], costs, -priorities[vehicles]), auction))
+        return functools.partial(self._settle, vehicles[order], gains[order], auction[order])
 
-    def _settle(self, vehicles: Array, gains: Array, lot: Array, outcomes: Array, fleet: Fleet) -> Array:
+    def _settle(self, vehicles: Array, gains: Array, auction: Array, outcomes: Array, fleet: Fleet) -> Array:
         """The bids are in order of their requests, and then of their rank."""
-        rewards, won, runner_up = self(outcomes, fleet), outcomes["delivers"][vehicles], np.zeros(len(lot))
-        contested, first = np.unique(lot[~won], return_index=True)
+        rewards, won, runner_up = self(outcomes, fleet), outcomes["delivers"][vehicles], np.zeros(len(auction))
+        contested, first = np.unique(auction[~won], return_index=True)
         runner_up[contested] = gains[~won][first]
-        rewards[vehicles[won]] += gains[won] - self.rival_share * np.maximum(runner_up[lot[won]], 0)
+        rewards[vehicles[won]] += gains[won] - self.rival_share * np.maximum(runner_up[auction[won]], 0)
         return rewards
 
 

@@ -11,17 +11,19 @@ from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer, MaskableR
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
 
+from ridezoo.agents.learned.config import TrainingConfig
 from ridezoo.agents.learned.layers import copy_layers, copy_tensor
-from ridezoo.agents.learned.torch_state import load_state, state_of
+from ridezoo.agents.learned.torch_state import checked_device, load_state, state_of
 from ridezoo.agents.ppo.actor import Actor
-from ridezoo.agents.ppo.config import TrainingConfig
-from ridezoo.agents.ppo.experience import OPEN, Transitions, advantages
+from ridezoo.agents.ppo.rollout_buffer import OPEN, Transitions, advantages
 from ridezoo.base.arrays import Array
-from ridezoo.base.errors import InputError
 from ridezoo.envs.engine.perception import ACTIONS, SLOTS, Action
 
 LARGEST_RATIO = 2.0
 """No decision of a stale rollout weighs more than this."""
+LOSSES = ("entropy_loss", "policy_gradient_loss", "value_loss")
+STATISTICS = (*LOSSES, "approx_kl", "clip_fraction", "explained_variance", "learning_rate")
+"""What is logged of an update, as stable-baselines3 names it."""
 
 
 class DecisionBuffer(MaskableRolloutBuffer):
@@ -37,7 +39,7 @@ class DecisionBuffer(MaskableRolloutBuffer):
             yield MaskableRolloutBufferSamples(*(self.to_torch(part, copy=False) for part in taken))
 
 
-class Learner(MaskablePPO):
+class MaskablePPOLearner(MaskablePPO):
     """One actor and one critic for all vehicles."""
 
     rollout_buffer: DecisionBuffer
@@ -85,7 +87,7 @@ class Learner(MaskablePPO):
             last.weight[:] = 0
             last.weight[Action.PICKUP.value :, :SLOTS] = sharpness * torch.eye(SLOTS)
 
-    def improve(
+    def update(
         self, rollout: Transitions, progress: float, rng: np.random.Generator, *, stale: bool = False
     ) -> dict[str, float]:
         """Run one PPO update on the closed transitions, at a `progress` from 0 to 1. Return its statistics.
@@ -93,32 +95,24 @@ class Learner(MaskablePPO):
         A rollout is `stale` if an earlier actor played it.
         """
         with torch.no_grad():
-            values = copy_tensor(self.policy.predict_values(torch.as_tensor(rollout.observations, device=self.device)))[
-                :, 0
-            ]
-        gains = advantages(rollout, values, self.config)
+            observations = torch.as_tensor(rollout.observations, device=self.device)
+            values = copy_tensor(self.policy.predict_values(observations))[:, 0]
+        advantage = advantages(rollout, values, self.config)
         closed, buffer = rollout.successors != OPEN, self.rollout_buffer
         buffer.observations, buffer.actions = rollout.observations[closed], rollout.actions[closed]
         buffer.action_masks, buffer.rng = rollout.masks[closed], rng
         buffer.values, buffer.log_probs, buffer.advantages, buffer.returns = (
-            column[closed].astype(np.float32) for column in (values, rollout.log_probs, gains, gains + values)
+            column[closed].astype(np.float32) for column in (values, rollout.log_probs, advantage, advantage + values)
         )
         if stale:
-            self._recentre()
+            self._correct_for_stale_actor()
         self._current_progress_remaining = 1 - min(progress, 1)
         self.train()
         statistics = {name.removeprefix("train/"): float(value) for name, value in self.logger.name_to_value.items()}
-        kept = (
-            "entropy_loss",
-            "policy_gradient_loss",
-            "value_loss",
-            "approx_kl",
-            "clip_fraction",
-            "explained_variance",
-        )
-        return {name: statistics[name] for name in (*kept, "learning_rate")}
+        reward = float(rollout.rewards[closed].mean())
+        return {name: statistics[name] for name in STATISTICS} | {"reward_per_decision": reward}
 
-    def _recentre(self) -> None:
+    def _correct_for_stale_actor(self) -> None:
         """Clip around the present actor, and weigh each decision by how much likelier that actor is to take it.
 
         Clipping around the actor that played would count the last update's step against this one's.
@@ -137,15 +131,3 @@ class Learner(MaskablePPO):
     def load_tensors(self, tensors: dict[str, Array]) -> None:
         """Invert `tensors`."""
         load_state(self.policy, self.policy.optimizer, tensors)
-
-
-def checked_device(name: str) -> torch.device:
-    """Return a torch device that works on this machine."""
-    if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "cpu"
-    try:
-        torch.zeros(1, device=name).item()
-    except (RuntimeError, AssertionError, ImportError) as error:
-        cause = str(error).splitlines()[0][:120]
-        raise InputError(f"Cannot train on the device {name!r}: {cause}. Choices: cpu, cuda, mps, auto.") from None
-    return torch.device(name)

@@ -5,15 +5,24 @@ from pathlib import Path
 
 import numpy as np
 
-from ridezoo.agents.learned.cards import CUSTOM, WEIGHTS, load_networks, load_value
-from ridezoo.agents.learned.policy import DistanceWeight, Learned, rewards_of
+from ridezoo.agents.learned.layers import checked_layers
+from ridezoo.agents.learned.policy import DistanceWeight, TrainedPolicy, rewards_of
+from ridezoo.agents.learned.policy_files import (
+    CUSTOM,
+    WEIGHTS,
+    PolicyMetadata,
+    load_networks,
+    load_value,
+    save_networks,
+)
 from ridezoo.agents.ppo.actor import Actor
-from ridezoo.agents.ppo.folders import checked_actor, require_fit
-from ridezoo.agents.ppo.guided import GuidedAgents
+from ridezoo.agents.ppo.guided import GUIDED_INPUTS, GuidedAgents
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError, unknown
 from ridezoo.base.files import file_hash
 from ridezoo.base.settings import configurable
+from ridezoo.envs.engine.perception import ACTIONS
+from ridezoo.envs.observations import observation_class
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.views.bids import Bids
 from ridezoo.envs.views.fleet import Fleet
@@ -44,7 +53,7 @@ def observe(fleet: Fleet, observation: str | Callable[[Fleet], Array], vehicles:
 
 
 @configurable
-class PPO(Learned):
+class PPO(TrainedPolicy):
     """A trained PPO network, shared by all vehicles: a shipped one, or the folder that `ridezoo train` wrote."""
 
     shipped: str = "general"
@@ -70,17 +79,14 @@ class PPO(Learned):
 
     def suit_scenario(self, scenario: Scenario) -> None:
         """Take the shipped policy that fits the scenario's planning, or refuse one that does not."""
-        if self.folder is None and self.shipped == "general" and self.card.planning != scenario.planning:
+        if self.folder is None and self.shipped == "general" and self.metadata.planning != scenario.planning:
             self._load(SHIPPED / GENERAL[scenario.planning])
-        Learned.suit_scenario(self, scenario)
+        TrainedPolicy.suit_scenario(self, scenario)
         name = f"The policy in {self.folder}" if self.folder else f"The shipped policy {self._path.name}"
-        if self.card.planning != scenario.planning:
-            raise InputError(
-                f"{name} was trained with planning={self.card.planning}, and the scenario {scenario.name} has "
-                f"planning={scenario.planning}, where actions and observations mean something else. "
-                f"Set planning={self.card.planning}, or train a policy on this scenario."
-            )
-        if not self.card.bid_rewards and (self.distance_weight is not None or self.best_gain or not self.priorities):
+        self.require_planning(scenario, name)
+        if not self.metadata.bid_rewards and (
+            self.distance_weight is not None or self.best_gain or not self.priorities
+        ):
             raise InputError(f"{name} has no value of a plan, which distance_weight, priorities and best_gain need.")
 
     def act(self, fleet: Fleet, rng: np.random.Generator) -> Array | Bids:
@@ -90,17 +96,53 @@ class PPO(Learned):
         return self._agents.act(fleet, rng)
 
     def _load(self, path: Path) -> None:
-        tensors, self.card = load_networks(path)
-        self._path, self._actor = path, checked_actor(tensors, self.card, path)
+        tensors, self.metadata = load_networks(path)
+        self._path, self._actor = path, checked_actor(tensors, self.metadata, path)
         self.fingerprint = file_hash(path / WEIGHTS)
-        if (self.card.observation == CUSTOM) != (self.observer is not None):
-            raise InputError(
-                f"The policy in {path} was trained on the {self.card.observation} observation. A custom one, "
-                "and only that, needs its function again: PPO(folder=..., observer=function)."
-            )
+        self.require_observer(self.observer, path)
         self._agents: NetworkAgents | GuidedAgents
-        if self.card.bid_rewards:
-            actor, rewards = None if self.best_gain else self._actor, rewards_of(self.card, self.distance_weight, path)
+        if self.metadata.bid_rewards:
+            actor, rewards = (
+                None if self.best_gain else self._actor,
+                rewards_of(self.metadata, self.distance_weight, path),
+            )
             self._agents = GuidedAgents(actor, load_value(tensors, path), rewards, self.sample, self.priorities)
         else:
-            self._agents = NetworkAgents(self._actor, self.observer or self.card.observation, sample=self.sample)
+            self._agents = NetworkAgents(self._actor, self.observer or self.metadata.observation, sample=self.sample)
+
+
+def save_policy(folder: Path, actor: Actor, card: PolicyMetadata) -> None:
+    """Write a policy that is an actor alone."""
+    save_networks(folder, actor.tensors(), card)
+
+
+def load_policy(folder: Path) -> tuple[Actor, PolicyMetadata]:
+    """Read and check a policy's actor."""
+    tensors, metadata = load_networks(folder)
+    return checked_actor(tensors, metadata, folder), metadata
+
+
+def checked_actor(tensors: dict[str, Array], metadata: PolicyMetadata, folder: Path) -> Actor:
+    """Return the actor among a policy's tensors, if it fits the metadata."""
+    if metadata.method != "ppo":
+        raise InputError(
+            f"{folder} holds a policy of the method {metadata.method}. Give the folder alone as the policy."
+        )
+    actor = Actor(*checked_layers(tensors, "", ACTIONS, folder / WEIGHTS))
+    if metadata.observation != CUSTOM:
+        inputs = (
+            GUIDED_INPUTS
+            if metadata.bid_rewards
+            else len(observation_class(metadata.observation, metadata.planning).features)
+        )
+        require_fit(actor, inputs, metadata.observation, folder)
+    return actor
+
+
+def require_fit(actor: Actor, inputs: int, observation: str, folder: Path) -> None:
+    """Refuse a network that takes another number of inputs than the observation has."""
+    if actor.weights[0].shape[1] != inputs:
+        raise InputError(
+            f"The policy in {folder} does not fit the {observation} observation: "
+            f"its network takes {actor.weights[0].shape[1]} numbers, and the observation has {inputs}."
+        )

@@ -11,7 +11,8 @@ INDENT = 17
 
 
 def command() -> None:
-    """Show the scenarios, policies and rebalancers, with their settings."""
+    """Show the scenarios, policies, rebalancers and training methods, with their settings."""
+    from ridezoo.agents.learned.algorithm import ALGORITHMS
     from ridezoo.envs.scenarios.files import builtin_scenarios
     from ridezoo.envs.scenarios.scenario import Scenario
     from ridezoo.envs.views.policy import POLICIES
@@ -23,7 +24,12 @@ def command() -> None:
     print("\nScenario keys (--set KEY=VALUE), with their values in demo")
     for key, field in Scenario.model_fields.items():
         _setting(key, field.default, field.description, indent=2)
-    for title, family in (("Policies (--policy", POLICIES), ("Rebalancers (--rebalancer", REBALANCERS)):
+    families = {
+        "Policies (--policy": POLICIES,
+        "Rebalancers (--rebalancer": REBALANCERS,
+        "Training methods (--method": ALGORITHMS,
+    }
+    for title, family in families.items():
         print(f"\n{title} NAME,key=value)")
         for name, found in family.catalogue().items():
             if isinstance(found, Exception):

@@ -32,11 +32,13 @@ def command(
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in the output folder.")] = False,
     overwrite: options.OverwriteOption = False,
     method: Annotated[
-        str | None, Option(metavar="ppo|adp", help="Agents, or the learned-value dispatcher.  [default: ppo]")
+        str | None,
+        Option(metavar="SPEC", help="The algorithm: ppo, adp, or your own as file.py:Class.  [default: ppo]"),
     ] = None,
     workers: options.WorkersOption = 1,
 ) -> None:
     """Train a fleet in the scenario's training hours."""
+    from ridezoo.agents.learned.policy_files import METADATA, load_networks
     from ridezoo.envs.views.policy import POLICIES
     from ridezoo.study.training.loop import train
 
@@ -59,4 +61,6 @@ def command(
         **options.scenario_keys(set_, graph=graph, trips=trips, zones=zones),
     )
     spec = f"./{out}" if str(out) in POLICIES.names() else str(out)  # a built-in's name would run the built-in
+    if (out / METADATA).exists() and (own_method := load_networks(out)[1].method_spec):
+        spec += f",method={(method or own_method).partition(',')[0]}"
     print(f"Saved in {out}. Evaluate it with --policy {shlex.quote(spec)}")

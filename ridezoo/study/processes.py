@@ -161,8 +161,10 @@ def _listen(pipe: Any, calls: queue.SimpleQueue[bytes], halted: threading.Event)
 
 def _reply(failure: str, function: Callable[..., Any], *arguments: Any) -> bytes:
     """Return the pickled result and error. Others' errors travel as text, since not all can be unpickled."""
+    import cloudpickle  # a result may be of a class of the user's script
+
     try:
-        return pickle.dumps((function(*arguments), None), pickle.HIGHEST_PROTOCOL)
+        return cloudpickle.dumps((function(*arguments), None), pickle.HIGHEST_PROTOCOL)
     except BaseException as error:
         if type(error) in (InputError, PluginError):
             return pickle.dumps((None, error))

@@ -12,17 +12,16 @@ from hypothesis import given
 from ridezoo import BidRewards, InputError, Rewards, Simulation, SingleVehicleEnv, evaluate, load_scenario, train
 from ridezoo.agents import adp
 from ridezoo.agents.adp.matching import ValueMatching
-from ridezoo.agents.learned.appraisal import Appraiser
-from ridezoo.agents.learned.cards import load_networks, load_value
-from ridezoo.agents.learned.config import ValueConfig
-from ridezoo.agents.learned.diary import Chains
-from ridezoo.agents.learned.fitting import ValueLearner, credit, lambda_returns
+from ridezoo.agents.learned.config import TrainingConfig, ValueConfig
+from ridezoo.agents.learned.plan_features import PlanFeatures
+from ridezoo.agents.learned.policy_files import load_networks, load_value
 from ridezoo.agents.learned.value import INPUTS, STATE, PlanValue, worth_of
+from ridezoo.agents.learned.value_collector import Trajectories
+from ridezoo.agents.learned.value_learner import ValueLearner, credit, lambda_returns
 from ridezoo.agents.ppo import PPO
-from ridezoo.agents.ppo.config import TrainingConfig
 from ridezoo.agents.ppo.guided import GUIDED_INPUTS, appraise, best_gains
-from ridezoo.agents.ppo.guided_experience import shaped_rewards
-from ridezoo.agents.ppo.learner import Learner
+from ridezoo.agents.ppo.guided_ppo import shaped_rewards
+from ridezoo.agents.ppo.learner import MaskablePPOLearner
 from ridezoo.base.errors import MistakeWarning
 from ridezoo.envs.observations.records import as_numbers, names_of
 from ridezoo.envs.observations.rich_ahead import ROW, RichAheadObservation
@@ -83,11 +82,15 @@ def test_both_methods_learn_to_refuse_the_ride_that_strands_a_vehicle(dead_end, 
 
 def test_returns_are_discounted_by_elapsed_trips_and_end_with_a_vehicles_service():
     in_service = np.array([[True, True], [True, True], [True, False]])
-    chains = Chains(np.zeros((3, 2), STATE), in_service, np.array([[9.0, 9], [2, 0], [4, 4]]), np.array([9.0, 2, 4]))
+    trajectories = Trajectories(
+        np.zeros((3, 2), STATE), in_service, np.array([[9.0, 9], [2, 0], [4, 4]]), np.array([9.0, 2, 4])
+    )
     config = ValueConfig(discount=0.5, td_lambda=0.25, credit=0.5, scarce_share=0)
     last = 0.25 * 2 + 32 / 16, 0.25 * 2
     first = 0.5 * 1 + 0.25 * (0.75 * 8 + 0.25 * last[0]), 0.25 * (0.75 * 8 + 0.25 * last[1])
-    np.testing.assert_allclose(lambda_returns(chains, np.array([[1.0, 1], [8, 8], [32, 32]]), config), [first, last])
+    np.testing.assert_allclose(
+        lambda_returns(trajectories, np.array([[1.0, 1], [8, 8], [32, 32]]), config), [first, last]
+    )
 
 
 def test_a_vehicle_gets_less_credit_where_the_fleet_loses_nobody():
@@ -99,14 +102,14 @@ def test_a_vehicle_gets_less_credit_where_the_fleet_loses_nobody():
 def test_the_value_converges_to_the_discounted_sum_of_what_each_kind_of_plan_earns():
     states = np.zeros((60, 2), STATE)
     states["plan"]["stops"][:, 1] = 1
-    chains = Chains(states, np.ones((60, 2), bool), np.tile([0.0, 1], (60, 1)), np.ones(60))
+    trajectories = Trajectories(states, np.ones((60, 2), bool), np.tile([0.0, 1], (60, 1)), np.ones(60))
     learner = ValueLearner(
         ValueConfig(discount=0.25, credit=1, scarce_share=0, batch_size=30, hidden=[8], learning_rate=0.01),
         0,
         torch.device("cpu"),
     )
     for update in range(40):
-        learner.improve([chains], update / 40, RNG)
+        learner.update([trajectories], update / 40, RNG)
     assert learner.value()(states[0]).tolist() == pytest.approx([0, 0.5 / (1 - 0.25)], abs=0.02)
 
 
@@ -138,14 +141,14 @@ def test_an_agent_finds_from_its_own_observation_the_gains_that_the_dispatcher_f
     simulation, value, rewards = Simulation("demo-rush", **SMALL | {"vehicles": 60}), shipped_value(), BidRewards()
     simulation.reset(0)
     fleet, compared = simulation.fleet, 0
-    appraiser = Appraiser(fleet)
+    features = PlanFeatures(fleet)
     for _ in range(40):
         options = appraise(fleet, value, rewards)
         row, slot = options.masks[:, 2:].nonzero()
         vehicles = options.vehicles[row]
-        appraiser.survey()
-        rides, after = appraiser.with_rides(vehicles, fleet.perceived[vehicles, slot].astype(int), fleet.world)
-        central = worth_of(rides, rewards) + value(after) - value(appraiser.present(vehicles))
+        features.survey()
+        rides, after = features.with_rides(vehicles, fleet.perceived[vehicles, slot].astype(int), fleet.world)
+        central = worth_of(rides, rewards) + value(after) - value(features.present(vehicles))
         assert as_numbers(after).shape == (len(row), INPUTS)
         np.testing.assert_allclose(options.gains[row, slot], central, atol=1e-4)
         compared += len(row)
@@ -154,7 +157,7 @@ def test_an_agent_finds_from_its_own_observation_the_gains_that_the_dispatcher_f
 
 
 def test_the_untrained_actor_bids_for_its_best_gain():
-    learner = Learner(GUIDED_INPUTS, TrainingConfig(hidden=[16, 8]), seed=0)
+    learner = MaskablePPOLearner(GUIDED_INPUTS, TrainingConfig(hidden=[16, 8]), seed=0)
     learner.favour_first_inputs(12)
     inputs = RNG.normal(size=(500, GUIDED_INPUTS)).astype(np.float32)
     busy, slots = RNG.integers(2, size=(500, 1)), np.arange(3) < RNG.integers(1, 4, (500, 1))
@@ -249,7 +252,7 @@ def test_a_run_repeats_by_seed_resumes_and_is_a_spec(method, tmp_path):
     assert (run("a") / "policy.safetensors").read_bytes() == (run("b") / "policy.safetensors").read_bytes()
     before, old = load_checkpoint(tmp_path / "a")
     after, new = load_checkpoint(train(out=tmp_path / "a", resume=True, decisions=before.decisions + 20))
-    assert after.recipe.method == method and after.updates > before.updates > 1
+    assert after.run_config.method == method and after.updates > before.updates > 1
     assert new["value_adam.0.step"] > old["value_adam.0.step"] > 0
     assert (tmp_path / "a" / "learning_curve.png").exists()
     summary = evaluate("demo-rush", policies=f"{tmp_path / 'a'},distance_weight=1", seeds=1, **SMALL)
@@ -268,8 +271,8 @@ def test_a_run_repeats_by_seed_resumes_and_is_a_spec(method, tmp_path):
 )
 def test_with_a_reward_or_observation_of_ones_own_ppo_plans_ahead_unguided(own, tmp_path):
     train("demo-rush", out=tmp_path, decisions=100, **{"config": TrainingConfig(rollout=50)} | own | SMALL)
-    card = PPO(folder=tmp_path).card
-    assert (card.planning, card.bid_rewards, card.env_version) == ("ahead", None, 1)
+    metadata = PPO(folder=tmp_path).metadata
+    assert (metadata.planning, metadata.bid_rewards, metadata.env_version) == ("ahead", None, 1)
     assert evaluate("demo-rush", policies=tmp_path, seeds=1, **SMALL)["requests"][0] == 150
     with pytest.raises(InputError, match="no value of a plan"):
         evaluate("demo-rush", policies=f"{tmp_path},distance_weight=1", **SMALL)

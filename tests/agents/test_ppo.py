@@ -9,16 +9,16 @@ from stable_baselines3 import PPO as StockPPO
 
 from ridezoo import Episode, FleetVecEnv, InputError, Rewards, Simulation, evaluate
 from ridezoo.agents import adp
-from ridezoo.agents.learned.cards import load_networks
+from ridezoo.agents.learned.config import TrainingConfig, load_config
+from ridezoo.agents.learned.policy_files import load_networks
 from ridezoo.agents.ppo import PPO
 from ridezoo.agents.ppo.actor import Actor
-from ridezoo.agents.ppo.config import TrainingConfig, load_config
-from ridezoo.agents.ppo.experience import OPEN, TERMINAL, Collector, Transitions, advantages
-from ridezoo.agents.ppo.folders import load_policy
-from ridezoo.agents.ppo.learner import Learner
-from ridezoo.agents.ppo.policy import SHIPPED
+from ridezoo.agents.ppo.discrete_ppo import RolloutCollector
+from ridezoo.agents.ppo.learner import MaskablePPOLearner
+from ridezoo.agents.ppo.policy import SHIPPED, load_policy
+from ridezoo.agents.ppo.rollout_buffer import OPEN, TERMINAL, Transitions, advantages
 from ridezoo.base.tensor_files import write_tensors
-from ridezoo.study.training.recipe import make_recipe
+from ridezoo.study.training.run_config import make_run_config
 from tests.cities import SMALL, line
 
 RNG = np.random.default_rng(0)
@@ -46,7 +46,7 @@ def test_a_transition_spans_the_time_to_the_next_choice_even_across_rollouts(rol
     simulation = Repeated(
         [(0, 10, 20, 1), (100, 20, 21, 1)], reward=Rewards(dropoff=8, **NOTHING | {"first_pickup": 1})
     )
-    collector = Collector([simulation], TrainingConfig(discount=0.5, discount_s=30), lambda episode: episode)
+    collector = RolloutCollector([simulation], TrainingConfig(discount=0.5, discount_s=30), lambda episode: episode)
     first = collector.collect(always(2), rollout, RNG)
     assert (first.rewards[0], first.discounts[0]) == pytest.approx((1 + 8 * 0.5**0.5, 0.5**4))
     assert first.successors.tolist() == [1, OPEN if rollout == 1 else TERMINAL]
@@ -78,9 +78,12 @@ def test_discounting_follows_elapsed_time(discount_s, best):
     config = TrainingConfig(
         discount=0.9, discount_s=discount_s, hidden=[8], rollout=64, batch_size=64, learning_rate=0.02, entropy=0
     )
-    learner, collector = Learner(20, config, seed=0), Collector([simulation], config, lambda episode: episode)
+    learner, collector = (
+        MaskablePPOLearner(20, config, seed=0),
+        RolloutCollector([simulation], config, lambda episode: episode),
+    )
     for update in range(15):
-        learner.improve(collector.collect(learner.actor(), 64, np.random.default_rng(update)), 0, RNG)
+        learner.update(collector.collect(learner.actor(), 64, np.random.default_rng(update)), 0, RNG)
     simulation.reset()
     chosen = learner.actor().best(simulation.observe(), simulation.fleet.action_mask)[0]
     assert simulation.fleet.perceived[0, chosen - 2] == ["far", "near"].index(best)
@@ -91,19 +94,19 @@ def test_a_rollout_one_longer_than_a_minibatch_gives_no_nan():
     rollout = Transitions.blank(9, 20)._replace(
         masks=np.ones((9, 5), np.int8), rewards=RNG.random(9), successors=np.full(9, TERMINAL)
     )
-    learner = Learner(20, config, seed=0)
-    learner.improve(rollout, 0, RNG)
+    learner = MaskablePPOLearner(20, config, seed=0)
+    learner.update(rollout, 0, RNG)
     assert all(np.isfinite(tensor).all() for tensor in learner.tensors().values())
 
 
 @pytest.mark.parametrize(("name", "preset"), [("general", "general"), ("paper", "paper")])
 def test_numpy_takes_the_same_actions_as_the_torch_network(name, preset):
-    actor, card = load_policy(SHIPPED / name)
-    learner = Learner(actor.weights[0].shape[1], load_config(preset), seed=0)
+    actor, metadata = load_policy(SHIPPED / name)
+    learner = MaskablePPOLearner(actor.weights[0].shape[1], load_config(preset), seed=0)
     layers = [*learner.policy.mlp_extractor.policy_net[::2], learner.policy.action_net]
     for layer, weight, bias in zip(layers, *actor, strict=True):
         layer.load_state_dict({"weight": torch.tensor(weight), "bias": torch.tensor(bias)})
-    simulation = Simulation(observation=card.observation, **SMALL)
+    simulation = Simulation(observation=metadata.observation, **SMALL)
     simulation.reset(0)
     while not simulation.done:
         expected, _ = learner.predict(
@@ -123,13 +126,15 @@ def test_sampling_follows_the_probabilities_and_never_takes_a_masked_action():
 
 def test_the_shipped_policies_saw_mornings_only_and_say_how_they_were_made():
     for folder in [*SHIPPED.iterdir(), adp.SHIPPED]:
-        _, card = load_networks(folder)
-        preset = "rush" if card.bid_rewards else folder.name
-        assert {(seen.start, seen.end) for seen in card.trained_on} == {("07:00", "10:00")}
-        assert {seen.days for seen in card.trained_on if not seen.trips.startswith("generated")} == {("2015-12-01",)}
-        assert f"--preset {preset}" in card.command
-        recipe = make_recipe("demo", preset, {}, 0, [], card.method)
-        assert TrainingConfig.checked(card.training["config"]).model_dump() == recipe.config.model_dump()
+        _, metadata = load_networks(folder)
+        preset = "rush" if metadata.bid_rewards else folder.name
+        assert {(seen.start, seen.end) for seen in metadata.trained_on} == {("07:00", "10:00")}
+        assert {seen.days for seen in metadata.trained_on if not seen.trips.startswith("generated")} == {
+            ("2015-12-01",)
+        }
+        assert f"--preset {preset}" in metadata.command
+        run_config = make_run_config("demo", preset, {}, 0, [], metadata.method)
+        assert TrainingConfig.checked(metadata.training["config"]).model_dump() == run_config.config.model_dump()
     assert [weight.shape for weight in load_policy(SHIPPED / "paper")[0].weights] == [
         (32, 20),
         (32, 32),
@@ -143,7 +148,7 @@ def test_the_general_policy_carries_over_to_the_generated_city():
     assert ppo.served_pct > greedy.served_pct + 8 and ppo.wait_mean_s < greedy.wait_mean_s
 
 
-def edit_card(folder, **changes):
+def edit_metadata(folder, **changes):
     (folder / "policy.json").write_text(json.dumps(json.loads((folder / "policy.json").read_text()) | changes))
 
 
@@ -154,12 +159,12 @@ def edit_weights(folder, change):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda folder: edit_card(folder, format=7), "unknown format version 7"),
-        (lambda folder: edit_card(folder, observation="paper"), "does not fit the paper observation.*60.*20"),
-        (lambda folder: edit_card(folder, observation="os:system"), "needs the observation"),
-        (lambda folder: edit_card(folder, observation="custom"), "needs its function"),
-        (lambda folder: edit_card(folder, env_version=3), "version 3 of the env"),
-        (lambda folder: edit_card(folder, trained_on=3), "damaged"),
+        (lambda folder: edit_metadata(folder, format=7), "unknown format version 7"),
+        (lambda folder: edit_metadata(folder, observation="paper"), "does not fit the paper observation.*60.*20"),
+        (lambda folder: edit_metadata(folder, observation="os:system"), "needs the observation"),
+        (lambda folder: edit_metadata(folder, observation="custom"), "needs its function"),
+        (lambda folder: edit_metadata(folder, env_version=3), "version 3 of the env"),
+        (lambda folder: edit_metadata(folder, trained_on=3), "damaged"),
         (lambda folder: (folder / "policy.json").write_text("{"), "not valid JSON"),
         (lambda folder: (folder / "policy.safetensors").unlink(), "missing"),
         (lambda folder: edit_weights(folder, lambda old: old[:-9]), "not a whole safetensors file"),

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import ridezoo
-from ridezoo.agents.ppo.config import TrainingConfig
+from ridezoo.agents.learned.config import TrainingConfig
 from tests.release.surface import command_line, keys, public_names
 
 TINY = {"vehicles": 6, "requests": 60, "end": "18:10", "train_end": "07:10"}

@@ -12,7 +12,7 @@ import typer
 
 import ridezoo
 from ridezoo.agents import POLICIES
-from ridezoo.agents.ppo.config import PRESETS, TrainingConfig
+from ridezoo.agents.learned.config import PRESETS, TrainingConfig
 from ridezoo.base.plugins import settings_of
 from ridezoo.cli import app
 from ridezoo.envs.scenarios.files import builtin_scenarios

@@ -34,7 +34,7 @@ def test_a_checkpoint_resumes_with_its_value_and_optimiser(stored, method):
     assert json.loads((stored / method / "policy.json").read_text())["format"] == 2
     before, old = load_checkpoint(stored / method)
     after, new = load_checkpoint(ridezoo.train(out=stored / method, resume=True, decisions=before.decisions + 30))
-    assert after.recipe == before.recipe and after.history[: len(before.history)] == before.history
+    assert after.run_config == before.run_config and after.history[: len(before.history)] == before.history
     assert new["value_adam.0.step"] > old["value_adam.0.step"] > 0
     assert 0 < np.abs(new["value_network.0.weight"] - old["value_network.0.weight"]).max() < 0.01
 

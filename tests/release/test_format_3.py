@@ -25,7 +25,7 @@ def test_the_policy_makes_the_frozen_run_again_and_its_training_resumes(tmp_path
     assert ridezoo.measure(frozen.logs)["profit"] == pytest.approx(frozen.record["summary"]["profit"])
     before = load_checkpoint(stored / "adp")[0]
     after = load_checkpoint(ridezoo.train(out=stored / "adp", resume=True, decisions=before.decisions + 30))[0]
-    assert after.recipe == before.recipe and after.decisions > before.decisions
+    assert after.run_config == before.run_config and after.decisions > before.decisions
 
 
 @pytest.mark.parametrize("key", ["fares", "patience_s", "warm_up_s"])

@@ -43,7 +43,7 @@ def test_a_checkpoint_resumes_with_its_networks_optimiser_and_history(stored):
     pd.testing.assert_frame_equal(
         pd.read_csv(stored / "training" / "progress.csv")[released.columns][:-1], released, check_dtype=False
     )
-    assert after.recipe == before.recipe and after.updates == before.updates + 1
+    assert after.run_config == before.run_config and after.updates == before.updates + 1
     assert new["adam.0.step"] > old["adam.0.step"] > 0
     assert 0 < np.abs(new["network.action_net.weight"] - old["network.action_net.weight"]).max() < 0.01
 

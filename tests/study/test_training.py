@@ -12,12 +12,12 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from ridezoo import InputError, Simulation, evaluate, load_scenario, train
+from ridezoo.agents.learned.config import TrainingConfig, load_config
 from ridezoo.agents.ppo import PPO
-from ridezoo.agents.ppo.config import TrainingConfig, load_config
 from ridezoo.base.tensor_files import read_tensors, write_tensors
 from ridezoo.study.training import trainer
-from ridezoo.study.training.checkpoint import load_checkpoint
-from ridezoo.study.training.recipe import make_recipe
+from ridezoo.study.training.checkpoint import FORMAT, load_checkpoint
+from ridezoo.study.training.run_config import make_run_config
 from tests.cities import SMALL, SMALL_FLAGS
 
 QUICK = TrainingConfig(rollout=200, batch_size=100, fleet_scales=[1], validate_every=2, hidden=[16])
@@ -41,9 +41,9 @@ def test_a_short_training_beats_greedy_on_other_hours(tmp_path):
 
 def test_a_run_keeps_its_best_validated_policy_and_writes_its_logs(tmp_path):
     quick(tmp_path)
-    log, card = pd.read_csv(tmp_path / "progress.csv"), json.loads((tmp_path / "policy.json").read_text())
+    log, metadata = pd.read_csv(tmp_path / "progress.csv"), json.loads((tmp_path / "policy.json").read_text())
     best = log.loc[log["validation_score"][1:].idxmax()]
-    assert card["observation"] == "rich" and card["training"]["best"]["update"] == best["update"]
+    assert metadata["observation"] == "rich" and metadata["training"]["best"]["update"] == best["update"]
     again = evaluate(policies=tmp_path, seeds=[1_000_000], **SMALL | {"start": "07:00", "end": "07:20"})
     assert (
         again["wait_mean_s"][0] == pytest.approx(best["validation_wait_mean_s"]) and again["trained_on_these_trips"][0]
@@ -83,7 +83,7 @@ def test_ctrl_c_or_a_kill_leaves_a_checkpoint_to_resume(tmp_path, ending):
         assert ("Pass --resume" in process.communicate()[1]) == (ending == signal.SIGINT) and process.returncode
     stopped, _ = load_checkpoint(tmp_path / "run")
     resumed, _ = load_checkpoint(train(out=tmp_path / "run", resume=True, decisions=stopped.decisions + 100))
-    assert resumed.updates > stopped.updates > 0 and PPO(folder=tmp_path / "run").card.observation == "rich"
+    assert resumed.updates > stopped.updates > 0 and PPO(folder=tmp_path / "run").metadata.observation == "rich"
 
 
 def test_a_run_is_neither_overwritten_nor_resumed_as_something_else(tmp_path):
@@ -94,19 +94,19 @@ def test_a_run_is_neither_overwritten_nor_resumed_as_something_else(tmp_path):
         quick(tmp_path, resume=True, observation="paper")
     (tmp_path / "notes.txt").write_text("mine")
     quick(tmp_path, overwrite=True, observation="paper", decisions=200)
-    assert PPO(folder=tmp_path).card.observation == "paper" and (tmp_path / "notes.txt").exists()
+    assert PPO(folder=tmp_path).metadata.observation == "paper" and (tmp_path / "notes.txt").exists()
 
 
 def test_a_checkpoint_that_is_damaged_newer_or_names_code_is_refused(tmp_path):
     path = quick(tmp_path, decisions=200) / "checkpoint.safetensors"
-    tensors, header = read_tensors(path, 2)
+    tensors, header = read_tensors(path, FORMAT)
     (tmp_path / "theirs.py").write_text("raise SystemExit('executed')")
     naming_code = json.loads(
         json.dumps(header).replace('"rebalancer": "none"', f'"rebalancer": "{tmp_path / "theirs.py"}:X"')
     )
     for change, cause in [
         (lambda: path.write_bytes(path.read_bytes()[:999]), "damaged"),
-        (lambda: write_tensors(path, tensors, header | {"format": 3}), "unknown format version 3"),
+        (lambda: write_tensors(path, tensors, header | {"format": 99}), "unknown format version 99"),
         (lambda: write_tensors(path, tensors | {"network.action_net.bias": np.ones(9)}, header), "do not fit"),
         (lambda: write_tensors(path, tensors, naming_code), "Code is never loaded"),
     ]:
@@ -117,14 +117,14 @@ def test_a_checkpoint_that_is_damaged_newer_or_names_code_is_refused(tmp_path):
 
 def test_training_takes_the_rich_observation_unless_another_is_asked_for():
     scenario = load_scenario().replace(seats=3)
-    assert make_recipe(scenario, "default", {}, 0, []).lanes[0].scenario.observation == "rich"
-    assert make_recipe(scenario.replace(observation="paper"), "default", {}, 0, []).config.observation == "paper"
+    assert make_run_config(scenario, "default", {}, 0, []).envs[0].scenario.observation == "rich"
+    assert make_run_config(scenario.replace(observation="paper"), "default", {}, 0, []).config.observation == "paper"
 
 
 def test_the_paper_preset_trains_one_vehicle_without_rebalancing():
-    recipe = make_recipe("d2r2", "paper", {}, 0, [])
-    assert list(map(str, recipe.lanes)) == ["d2r2, 07:00-10:00, 1 vehicles, rebalancer none"]
-    config = recipe.config
+    run_config = make_run_config("d2r2", "paper", {}, 0, [])
+    assert list(map(str, run_config.envs)) == ["d2r2, 07:00-10:00, 1 vehicles, rebalancer none"]
+    config = run_config.config
     assert (config.hidden, config.clip, config.discount, config.rollout, config.epochs) == (
         [32] * 3,
         0.2,
@@ -158,7 +158,7 @@ def test_training_with_nothing_to_choose_says_so(tmp_path):
     ],
 )
 def test_training_keeps_to_its_hours_unless_told_otherwise(keys, hours):
-    assert hours in str(make_recipe("demo", "default", keys, 0, []).lanes[0])
+    assert hours in str(make_run_config("demo", "default", keys, 0, []).envs[0])
 
 
 @pytest.mark.parametrize("scenario", ["demo", "demo-rush"])
@@ -194,8 +194,8 @@ def test_sigterm_stops_training_at_the_next_step_of_a_validation_or_a_collection
 @pytest.mark.parametrize("method", ["ppo", "adp"])
 def test_divergence_ends_with_a_message_and_keeps_the_best_policy(tmp_path, method):
     best = (quick(tmp_path, method=method, decisions=400) / "policy.safetensors").read_bytes()
-    tensors, header = read_tensors(tmp_path / "checkpoint.safetensors", 2)
-    config = header["recipe"]["config"]
+    tensors, header = read_tensors(tmp_path / "checkpoint.safetensors", FORMAT)
+    config = header["run_config"]["config"]
     config["learning_rate"] = config["value"]["learning_rate"] = 1e30
     write_tensors(tmp_path / "checkpoint.safetensors", tensors, header)
     with pytest.raises(InputError, match=r"diverged .* The best policy so far is in"):

@@ -14,16 +14,15 @@ import psutil
 import pytest
 
 from ridezoo import InputError, train
-from ridezoo.agents.ppo.config import TrainingConfig
-from ridezoo.agents.ppo.experience import OPEN, TERMINAL, Transitions, joined
-from ridezoo.agents.ppo.learner import Learner
+from ridezoo.agents.learned.config import TrainingConfig
+from ridezoo.agents.ppo.learner import MaskablePPOLearner
+from ridezoo.agents.ppo.rollout_buffer import OPEN, TERMINAL, Transitions, concatenate
 from ridezoo.base.errors import MistakeWarning
 from ridezoo.study.processes import Worker
-from ridezoo.study.training import crew
+from ridezoo.study.training import workers as pool
 from ridezoo.study.training.checkpoint import TrainingState, load_checkpoint
-from ridezoo.study.training.ground import simulations_of
-from ridezoo.study.training.players import Share, Update, player_for
-from ridezoo.study.training.recipe import make_recipe
+from ridezoo.study.training.run_config import make_run_config
+from ridezoo.study.training.workers import RolloutWorker, make_simulations
 from tests.cities import SMALL
 
 QUICK = TrainingConfig(rollout=200, batch_size=100, fleet_scales=[1], hidden=[16], value={"samples": 200})
@@ -32,7 +31,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:workers=", "ignore:This training
 
 @pytest.fixture(autouse=True)
 def no_learning_curve(monkeypatch):
-    monkeypatch.setattr("ridezoo.study.training.journal.Journal.draw", lambda *_: None)
+    monkeypatch.setattr("ridezoo.study.training.logger.TrainingLogger.draw", lambda *_: None)
 
 
 def quick(folder, **arguments):
@@ -67,15 +66,15 @@ def test_weights_follow_from_the_seed_and_the_workers_whatever_their_timing(tmp_
     keys, before = {"scenario": scenario, "workers": workers}, psutil.Process().children()
     folder = quick(tmp_path / "processes", **keys)
     assert all("resource_tracker" in str(p.cmdline()) for p in psutil.Process().children() if p not in before)
-    monkeypatch.setattr(crew, "Worker", Inline)
+    monkeypatch.setattr(pool, "Worker", Inline)
     assert weights(folder) == weights(quick(tmp_path / "inline", **keys))
-    card = json.loads((folder / "policy.json").read_text())["training"]
-    assert card["workers"] == workers and card["updates"] > 1 and 600 <= card["decisions"] < 650
+    metadata = json.loads((folder / "policy.json").read_text())["training"]
+    assert metadata["workers"] == workers and metadata["updates"] > 1 and 600 <= metadata["decisions"] < 650
 
 
 @pytest.mark.parametrize("method", ["ppo", "adp"])
 def test_a_run_resumes_with_other_workers_and_is_validated_alike(tmp_path, monkeypatch, method):
-    monkeypatch.setattr(crew, "Worker", Inline)
+    monkeypatch.setattr(pool, "Worker", Inline)
     keys = {"method": method, "config": QUICK.replace(validation_seeds=2)}
     alone = load_checkpoint(quick(tmp_path / "alone", decisions=2, **keys))[0]
     shared = load_checkpoint(quick(tmp_path / "run", decisions=200, workers=5, **keys))[0]
@@ -86,23 +85,23 @@ def test_a_run_resumes_with_other_workers_and_is_validated_alike(tmp_path, monke
 
 
 def test_no_episode_is_played_twice_by_workers_or_after_resuming():
-    recipe = make_recipe("demo", QUICK, SMALL, 0, [])
-    lanes, seeds = simulations_of(recipe.lanes, recipe, {}), []
-    lanes[0].reset = lambda seed, reset=lanes[0].reset: (seeds.append(seed), reset(seed))
-    networks = Learner(lanes[0].observe().shape[1], QUICK, 0).actor().tensors()
-    for players in (3, 1, 2):
-        state = TrainingState(recipe=recipe, episodes=len(seeds))
-        for place in range(players):
-            player = player_for(recipe, lanes, state.episodes, Share(place, players))
-            while player.episodes < 2:
-                player.play(networks, Update(0, np.inf, 0, np.random.default_rng(0), bool))
+    run_config = make_run_config("demo", QUICK, SMALL, 0, [])
+    simulations, seeds = make_simulations(run_config, "ppo", {})[0], []
+    simulations[0].reset = lambda seed, reset=simulations[0].reset: (seeds.append(seed), reset(seed))
+    weights = MaskablePPOLearner(simulations[0].observe().shape[1], QUICK, 0).actor().tensors()
+    for count in (3, 1, 2):
+        state = TrainingState(run_config=run_config, episodes=len(seeds))
+        for index in range(count):
+            worker, episodes = RolloutWorker(state, "ppo", simulations, [], index=index, workers=count), 0
+            while episodes < 2:
+                episodes += worker.collect(weights, 0, np.inf, np.random.default_rng(0)).episodes
     assert len(set(seeds)) == len(seeds) >= 12
 
 
-def test_joined_rollouts_keep_each_vehicles_chain():
+def test_concatenated_rollouts_keep_each_vehicles_trajectory():
     first, second = Transitions.blank(2, 1), Transitions.blank(3, 1)
     first.successors[:], second.successors[:] = [1, OPEN], [2, TERMINAL, OPEN]
-    assert joined([first, second]).successors.tolist() == [1, OPEN, 4, TERMINAL, OPEN]
+    assert concatenate([first, second]).successors.tolist() == [1, OPEN, 4, TERMINAL, OPEN]
 
 
 def test_a_stale_rollout_is_clipped_around_the_present_actor():
@@ -110,8 +109,26 @@ def test_a_stale_rollout_is_clipped_around_the_present_actor():
     rollout.observations[:], rollout.masks[:], rollout.successors[:] = rng.normal(size=(50, 3)), 1, TERMINAL
     rollout.rewards[:], rollout.log_probs[:] = rng.normal(size=50), np.log(0.9)
     for stale in (False, True):
-        figures = Learner(3, QUICK.replace(epochs=1), 0).improve(rollout, 0, rng, stale=stale)
+        figures = MaskablePPOLearner(3, QUICK.replace(epochs=1), 0).update(rollout, 0, rng, stale=stale)
         assert figures["clip_fraction"] == (0 if stale else 1)
+
+
+def test_a_stale_decision_is_weighed_by_how_much_likelier_the_present_actor_is_to_take_it():
+    # On an observation of zeros the untrained actor takes each of two legal actions half the time. The actor that
+    # played took these with 1, 1/2, 1/3 and 1/10, so the ratios are 0.5, 1, 1.5 and 5, which is cut to 2.
+    rollout, learner = Transitions.blank(4, 3), MaskablePPOLearner(3, QUICK, 0)
+    rollout.masks[:, :2], rollout.successors[:], rollout.rewards[:] = 1, TERMINAL, [4, 0, 1, 3]
+    rollout.log_probs[:] = np.log([1, 1 / 2, 1 / 3, 1 / 10])
+    learner.update(rollout, 0, np.random.default_rng(0), stale=True)
+    assert learner.rollout_buffer.advantages == pytest.approx([0.5 * 2, 1 * -2, 1.5 * -1, 2 * 1], abs=1e-5)
+
+
+def test_every_update_but_the_first_is_known_to_be_stale(tmp_path, monkeypatch):
+    flags, update = [], MaskablePPOLearner.update
+    monkeypatch.setattr(pool, "Worker", Inline)
+    monkeypatch.setattr(MaskablePPOLearner, "update", lambda *a, stale: flags.append(stale) or update(*a, stale=stale))
+    quick(tmp_path, workers=2)
+    assert flags == [False, True, True]
 
 
 @pytest.mark.parametrize("workers", [-1, 1.5, "2", None, True, 5000])
@@ -122,9 +139,9 @@ def test_a_bad_number_of_workers_is_refused(tmp_path, workers):
 
 def test_no_workers_means_every_core_and_more_than_that_warns(monkeypatch):
     monkeypatch.setattr(joblib, "cpu_count", lambda: 4)
-    assert crew.checked_workers(0) == 4
+    assert pool.checked_workers(0) == 4
     with pytest.warns(MistakeWarning, match="more than the number of cores, 4"):
-        assert crew.checked_workers(5) == 5
+        assert pool.checked_workers(5) == 5
 
 
 def test_a_function_that_cannot_be_sent_is_refused_before_anything_is_written(tmp_path):
@@ -174,7 +191,7 @@ SCRIPT = """
 import os, sys, time
 import numpy as np
 import ridezoo
-from ridezoo.agents.ppo.config import TrainingConfig
+from ridezoo.agents.learned.config import TrainingConfig
 
 class Stay:
     def rebalance(self, view, vehicles, rng):

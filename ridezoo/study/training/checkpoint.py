@@ -3,28 +3,28 @@
 from pathlib import Path
 from typing import ClassVar
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.base.settings import Settings
 from ridezoo.base.tensor_files import read_tensors, write_tensors
-from ridezoo.study.training.recipe import Recipe
+from ridezoo.study.training.run_config import RunConfig
 
-FORMAT = 2
+FORMAT = 3
 CHECKPOINT = "checkpoint.safetensors"
 
 
 class TrainingState(Settings):
     """How far a run has come."""
 
-    model_config = ConfigDict(frozen=False)
+    model_config = ConfigDict(frozen=False, populate_by_name=True)
     noun: ClassVar[str] = "checkpoint"
 
     format: int = FORMAT
-    recipe: Recipe
+    run_config: RunConfig = Field(alias="recipe")  # the alias is its name before format 3
     fleet_hashes: dict[str, str] = {}  # noqa: RUF012
-    """Of each fleet file, by its name in the recipe."""
+    """Of each fleet file, by its name in `run_config`."""
     command: str = ""
     goal_decisions: int | None = None
     goal_s: float | None = None
@@ -48,7 +48,7 @@ def save_checkpoint(folder: Path, state: TrainingState, tensors: dict[str, Array
 
 
 def load_checkpoint(folder: Path) -> tuple[TrainingState, dict[str, Array]]:
-    """Read the checkpoint. What format 2 added to format 1 has defaults that mean what format 1 did."""
+    """Read the checkpoint. What later formats have added has defaults that mean what the earlier ones did."""
     if not (folder / CHECKPOINT).exists():
         raise InputError(f"There is nothing to resume: {folder} has no {CHECKPOINT}. Leave out --resume to begin.")
     tensors, header = read_tensors(folder / CHECKPOINT, FORMAT)

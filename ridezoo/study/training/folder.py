@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from ridezoo.agents.learned.cards import CARD, WEIGHTS
+from ridezoo.agents.learned.policy_files import METADATA, WEIGHTS
 from ridezoo.base.outputs import Contents, Outputs, require_own
 from ridezoo.study.training.checkpoint import CHECKPOINT
 
 CSV, CURVE, TENSORBOARD, EVENTS = "progress.csv", "learning_curve.png", "tensorboard", "events.out.tfevents."
-OUTPUTS = (CHECKPOINT, CARD, WEIGHTS, CSV, CURVE)
+OUTPUTS = (CHECKPOINT, METADATA, WEIGHTS, CSV, CURVE)
 
 
 def training_outputs(folder: Path) -> Outputs:
@@ -24,8 +24,8 @@ def check_replaceable(folder: Path) -> None:
     """Refuse a folder in which a file of the user's own has the name of one of ours."""
     require_own(folder / CSV, lambda head: head.startswith("update,decisions,"))
     if not any((folder / name).exists() for name in (CHECKPOINT, CSV)):
-        require_own(folder / CARD, lambda head: '"ridezoo"' in head)
-        if not (folder / CARD).exists():
+        require_own(folder / METADATA, lambda head: '"ridezoo"' in head)
+        if not (folder / METADATA).exists():
             for name in (WEIGHTS, CURVE):
                 require_own(folder / name, lambda head: '"ridezoo"' in head)
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from ridezoo.agents.learned.rounds import nothing_to_learn
-from ridezoo.agents.ppo.config import TrainingConfig, load_config
+from ridezoo.agents.learned.algorithm import Algorithm, nothing_to_learn
+from ridezoo.agents.learned.config import DEFAULT_METHOD, TrainingConfig, load_config
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError, warn
 from ridezoo.base.files import file_hash
@@ -25,11 +25,10 @@ from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.rewards import RewardFunction, Rewards
 from ridezoo.study.processes import STOP_SIGNALS
 from ridezoo.study.training.checkpoint import TrainingState, load_checkpoint
-from ridezoo.study.training.crew import checked_workers, started
-from ridezoo.study.training.folder import OUTPUTS as OUTPUTS
 from ridezoo.study.training.folder import check_replaceable, holds_run, training_outputs
-from ridezoo.study.training.ground import simulations_of
-from ridezoo.study.training.recipe import Recipe, differences, make_recipe
+from ridezoo.study.training.run_config import RunConfig, differences, make_run_config, method_name
+from ridezoo.study.training.trainer import Trainer
+from ridezoo.study.training.workers import checked_workers, make_simulations, worker_processes
 
 
 def train(
@@ -47,17 +46,31 @@ def train(
     overwrite: bool = False,
     progress: bool = False,
     command: str = "",
-    method: str | None = None,
+    method: str | type[Algorithm] | None = None,
     workers: int = 1,
     **keys: Any,
 ) -> Path:
-    """Train one network for all vehicles in the scenario's training hours, and return the policy's folder.
+    """Train a policy in the scenario's training hours, and return its folder.
 
-    The defaults are the scenario `demo`, seed 0, the preset `default` and the `method` `ppo`; the other is `adp`.
-    `config` is a preset or a TOML file.
-    `minutes` is how long this call trains, and `decisions` the total to reach. Any scenario key is a keyword.
-    `resume` goes on from the checkpoint in `out`, with its settings. Ctrl-C saves a checkpoint before it is raised.
-    `workers` is a number of processes, 0 for one on each core: this one learns, while the others collect.
+    Args:
+        scenario: A name, a file or a `Scenario`; `demo` by default. Any scenario key is a further keyword.
+        out: The folder for the policy, the checkpoint and the logs.
+        minutes: How long this call trains, in wall time.
+        decisions: The total number of decisions to reach, in place of `minutes`. Such a run repeats exactly.
+        seed: It seeds the networks and the episodes; 0 by default.
+        config: A preset's name, a TOML file or a `TrainingConfig`.
+        device: Where torch learns: `cpu`, `cuda`, `mps` or `auto`.
+        reward: `Rewards(...)`, `BidRewards(...)` or a function.
+        observation: A built-in observation's name, or a function.
+        resume: Go on from the checkpoint in `out`, with its settings. Ctrl-C saves a checkpoint before it is raised.
+        overwrite: Replace a run in `out`, once the new one has finished.
+        progress: Show a progress bar.
+        command: The command line, which is recorded with the policy.
+        method: The algorithm: `ppo` by default, `adp`, or your own `Algorithm` as a class or as `file.py:Class`.
+        workers: The number of processes, or 0 for one on each core. This one learns while the others collect.
+
+    Example:
+        `ridezoo.train("demo-rush", minutes=1, out="runs/ppo")`
     """
     folder = Path(out)
     _check_request(folder, minutes, decisions, resume=resume, overwrite=overwrite)
@@ -70,7 +83,7 @@ def train(
             warn(f"{name}={given!r} is ignored: it is neither a function nor one of the built-in kinds.")
     functions = {name: function for name, function in functions.items() if callable(function)}
     keys |= {"observation": observation} if isinstance(observation, str) else {}
-    asked = _Asked(scenario, config, keys, seed, list(functions), method, {table: reward} if table else {})
+    request = _Request(scenario, config, keys, seed, list(functions), {table: reward} if table else {})
 
     outputs = training_outputs(folder)
     with verbose(progress), ExitStack() as stack:
@@ -79,50 +92,56 @@ def train(
             stack.enter_context(outputs.locked())
             place = outputs.destination(overwrite=False, resume=True)
         # A run that was killed before its first checkpoint begins anew, if the call says what it was.
-        if resume and (holds_run(place) or not asked.is_told):
+        if resume and (holds_run(place) or not request.is_told):
             state, tensors = load_checkpoint(place)
         elif resume:
             note(f"{folder} has no checkpoint yet, so the run begins.")
-        recipe = asked.recipe(state.recipe if state else None)
-        _check_rewards(recipe, reward)
-        if state is None and (unused := recipe.unused_settings()):
+        method = method or (state.run_config.built_in_method() if state else DEFAULT_METHOD)
+        run_config = request.run_config(method, state.run_config if state else None)
+        algorithm = run_config.algorithm(method)
+        if table and type(taken := algorithm.reward_terms(run_config.planning)) not in type(reward).__mro__:
+            raise InputError(
+                f"With planning={run_config.planning} and the method {run_config.method}, training takes "
+                f"{type(taken).__name__}, not {type(reward).__name__}."
+            )
+        if state is None and (unused := run_config.unused_settings(algorithm)):
             warn(f"This training does not use {', '.join(unused)}. docs/training.md says which settings it does.")
         if state is not None:
-            _check_resumable(state.recipe, recipe, folder, told_again=config is not None)
-        state = state or TrainingState(recipe=recipe, goal_decisions=recipe.config.decisions, command=command)
+            _check_resumable(state.run_config, run_config, folder, told_again=config is not None)
+        state = state or TrainingState(
+            run_config=run_config, goal_decisions=run_config.config.decisions, command=command
+        )
         _pin_fleet_files(state, folder)
         if minutes or decisions:
             state.goal_decisions, state.goal_s = decisions, minutes and state.elapsed_s + 60 * minutes
-        lanes, validation = (simulations_of(part, recipe, functions) for part in (recipe.lanes, recipe.validation))
-        collectors = stack.enter_context(started(workers - 1, state, functions))  # they load while torch does
+        simulations, validation = make_simulations(run_config, method, functions)
+        processes = stack.enter_context(worker_processes(workers - 1, state, method, functions))
+        if device != "cpu":
+            from ridezoo.agents.learned.torch_state import checked_device
 
-        from ridezoo.agents.ppo.learner import checked_device  # torch takes seconds to import: mistakes come first
-        from ridezoo.study.training.trainer import Trainer
-
-        checked_device(device)
+            device = str(checked_device(device))
         stack.enter_context(outputs.locked())
         _check_request(folder, minutes, decisions, resume=resume, overwrite=overwrite)  # now that nobody else writes
         if overwrite:
             check_replaceable(folder)
         place = outputs.destination(overwrite=overwrite, resume=resume)
-        trainer = Trainer(state, place, lanes, validation, device, collectors)
+        trainer = Trainer(state, place, simulations, validation, device, processes, method)
         if tensors:
             trainer.restore(tensors)
-        for lane, simulation in zip(recipe.lanes, lanes, strict=True):
-            note(f"Training on {lane} ({simulation.episodes.city.label})")
+        for env, simulation in zip(run_config.envs, simulations, strict=True):
+            note(f"Training on {env} ({simulation.episodes.city.label})")
         _run(trainer, outputs)
     return folder
 
 
-class _Asked(NamedTuple):
-    """What a call says of the recipe."""
+class _Request(NamedTuple):
+    """What a call says of the run's settings."""
 
     scenario: str | Path | Scenario | None
     config: str | Path | TrainingConfig | None
     scenario_keys: dict[str, Any]
     seed: int | None
     custom: list[str]
-    method: str | None
     terms: dict[str, Any]
     """A table of reward terms, by its key in the settings."""
 
@@ -130,15 +149,14 @@ class _Asked(NamedTuple):
     def is_told(self) -> bool:
         return bool(self.scenario or self.config or self.scenario_keys)
 
-    def recipe(self, stored: Recipe | None) -> Recipe:
-        """Return the recipe. What the call leaves out is taken from the `stored` one, or else is the default."""
+    def run_config(self, method: Any, stored: RunConfig | None) -> RunConfig:
+        """Return the run's settings. What the call leaves out is taken from the `stored` ones, or is the default."""
         seed = (stored.seed if stored else 0) if self.seed is None else self.seed
-        method = self.method or (stored.method if stored else "ppo")
         if stored and not self.is_told:
             config = stored.config.replace(**self.terms)
-            return stored.replace(config=config, seed=seed, custom=self.custom, method=method)
+            return stored.replace(config=config, seed=seed, custom=self.custom, method=method_name(method))
         config = load_config(self.config or (stored.config if stored else "default")).replace(**self.terms)
-        return make_recipe(self.scenario or "demo", config, self.scenario_keys, seed, self.custom, method)
+        return make_run_config(self.scenario or "demo", config, self.scenario_keys, seed, self.custom, method)
 
 
 def _check_request(
@@ -158,32 +176,23 @@ def _check_request(
         )
 
 
-def _check_rewards(recipe: Recipe, reward: Any) -> None:
-    """Refuse terms that the run would ignore."""
-    bids = recipe.planning == "ahead" or recipe.method == "adp"
-    if isinstance(reward, Rewards) and bids:
-        raise InputError("With planning=ahead or the method adp, training takes BidRewards, not Rewards.")
-    if isinstance(reward, BidRewards) and not bids:
-        raise InputError("BidRewards are for planning=ahead or the method adp. This training takes Rewards.")
-
-
-def _check_resumable(stored: Recipe, asked: Recipe, folder: Path, *, told_again: bool) -> None:
-    if changed := differences(stored.model_dump(), asked.model_dump()):
+def _check_resumable(stored: RunConfig, request: RunConfig, folder: Path, *, told_again: bool) -> None:
+    if changed := differences(stored.model_dump(), request.model_dump()):
         raise InputError(
             f"Cannot resume {folder} with other settings: {'; '.join(list(dict.fromkeys(changed))[:5])}. "
             "Repeat the first command with --resume, or give only --out and the length."
         )
-    for lane in [*stored.lanes, *stored.validation]:
-        if ":" in split_spec(lane.rebalancer)[0] and not told_again:
+    for env in [*stored.envs, *stored.validation]:
+        if ":" in split_spec(env.rebalancer)[0] and not told_again:
             raise InputError(
-                f"The run in {folder} uses the rebalancer {lane.rebalancer}. Code is never loaded on the word of a "
+                f"The run in {folder} uses the rebalancer {env.rebalancer}. Code is never loaded on the word of a "
                 "checkpoint: pass the same --config again."
             )
 
 
 def _pin_fleet_files(state: TrainingState, folder: Path) -> None:
     """Record what the fleet files hold, and refuse one that has changed since it was recorded."""
-    names = {lane.scenario.fleet for lane in [*state.recipe.lanes, *state.recipe.validation]}
+    names = {env.scenario.fleet for env in [*state.run_config.envs, *state.run_config.validation]}
     hashes = {name: file_hash(find_data(name)) for name in sorted(filter(None, names))}
     if changed := [name for name, digest in hashes.items() if state.fleet_hashes.get(name, digest) != digest]:
         raise InputError(
@@ -192,18 +201,19 @@ def _pin_fleet_files(state: TrainingState, folder: Path) -> None:
     state.fleet_hashes = hashes
 
 
-def _run(trainer: Any, outputs: Outputs) -> None:
+def _run(trainer: Trainer, outputs: Outputs) -> None:
     state = trainer.state
     if state.progress >= 1:
         note(f"This run is finished, at {state.decisions:,} decisions. Pass --minutes or more --decisions to go on.")
-    with threadpool_limits(1), _polite_interrupts() as interrupted, progress_bar() as bar:
-        task = bar.add_task("Training", total=1, completed=state.progress, status="")
+    with threadpool_limits(1), _deferred_interrupts() as interrupted, progress_bar() as bar:
+        task = bar.add_task("Training", total=1, status="")
+        bar.update(task, completed=state.progress)
         trainer.interrupted = interrupted.is_set
         trainer.begin()
         while state.progress < 1 and not interrupted.is_set():
             trainer.update()
             best = f", best {state.best['validation_served_pct']:.1f}% served" if state.best else ""
-            if state.best and state.recipe.config.objective == "profit":
+            if state.best and state.run_config.config.objective == "profit":
                 best = f", best profit {state.best['validation_profit']:,.0f}"
             bar.update(task, completed=state.progress, status=f"{state.decisions:,} decisions{best}")
         trainer.finish()
@@ -218,7 +228,7 @@ def _run(trainer: Any, outputs: Outputs) -> None:
 
 
 @contextmanager
-def _polite_interrupts() -> Iterator[threading.Event]:
+def _deferred_interrupts() -> Iterator[threading.Event]:
     """Turn the first Ctrl-C or SIGTERM into a flag, so that the current update is cut short and saved."""
     interrupted = threading.Event()
 

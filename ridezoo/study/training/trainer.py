@@ -1,4 +1,4 @@
-"""One sitting of a training run: collect, update, validate, save."""
+"""The steps of a training run, for any algorithm: collect, update, validate, save."""
 
 import math
 import time
@@ -9,19 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridezoo.agents.learned.cards import CUSTOM, Card, Exposure, save_networks
-from ridezoo.base.arrays import Array
+from ridezoo.agents.learned.algorithm import FRUITLESS_EPISODES, Tensors, TrainingEnvs, Update, never, nothing_to_learn
+from ridezoo.agents.learned.policy_files import CUSTOM, PolicyMetadata, TrainingWindow, save_networks
 from ridezoo.base.errors import InputError
 from ridezoo.base.version import ENV_VERSIONS
 from ridezoo.envs.simulation import Simulation
+from ridezoo.envs.views.policy import POLICIES
 from ridezoo.study.processes import Worker
 from ridezoo.study.training.checkpoint import CHECKPOINT, TrainingState, save_checkpoint
-from ridezoo.study.training.crew import Crew
-from ridezoo.study.training.ground import VALIDATION_SEED as VALIDATION_SEED
-from ridezoo.study.training.ground import Ground, Source
-from ridezoo.study.training.journal import Journal
-from ridezoo.study.training.methods import method_for
-from ridezoo.study.training.players import Experience, Update
+from ridezoo.study.training.logger import TrainingLogger
+from ridezoo.study.training.workers import RolloutWorker, WorkerPool
 
 WAIT_PER_POINT_S = 60.0
 """In the validation score, this much mean wait outweighs one point of service."""
@@ -33,9 +30,9 @@ LARGEST_WEIGHT = 1e6
 
 
 class Trainer:
-    """Owns the simulations and the networks of a run, and keeps its `state` up to date.
+    """Owns the algorithm and the workers of a run, and keeps its `state` up to date.
 
-    With `collectors`, those processes play the episodes that it learns from.
+    `method` is the algorithm's SPEC or class, which a built-in one does not need. `processes` are rollout workers.
     """
 
     def __init__(
@@ -45,55 +42,65 @@ class Trainer:
         simulations: list[Simulation],
         validation: list[Simulation],
         device: str,
-        collectors: Sequence[Worker] = (),
+        processes: Sequence[Worker] = (),
+        method: Any = None,
     ) -> None:
         self.state, self._folder, self._simulations, self._validation = state, folder, simulations, validation
-        self.interrupted: Callable[[], bool] = bool
+        self.interrupted: Callable[[], bool] = never
         """Tells whether the user has asked to stop. It is looked at in every step of every episode."""
-        self._config, self._method = state.recipe.config, method_for(state.recipe, simulations, device)
-        ground = Ground(state, simulations, validation)
-        self._source: Source = Crew(ground, list(collectors)) if collectors else ground
-        self._best: dict[str, Array] = {}
+        run_config, method = state.run_config, method or state.run_config.built_in_method()
+        self._config, self._algorithm = run_config.config, run_config.algorithm(method, simulations[0].observer)
+        self._algorithm.setup(TrainingEnvs(simulations), device)
+        local = RolloutWorker(state, method, simulations, validation, self._must_stop)
+        self._workers = WorkerPool(local, processes, run_config.seed, self._must_stop)
+        self._best: Tensors = {}
+        self._empty_collections = 0
+        self._saved_at = self._counted_at = time.monotonic()
 
-    def restore(self, tensors: dict[str, Array]) -> None:
-        """Take up the networks and the optimiser of a checkpoint."""
+    def restore(self, tensors: Tensors) -> None:
+        """Take up the algorithm's state and the best weights of a checkpoint."""
         try:
-            self._method.load_tensors(tensors)
-        except (RuntimeError, ValueError):
+            self._algorithm.set_state({name: tensor for name, tensor in tensors.items() if not name.startswith(BEST)})
+        except (RuntimeError, ValueError, KeyError) as error:
             raise InputError(
                 f"The networks in {self._folder / CHECKPOINT} do not fit the observation and layers of this run."
-            ) from None
+            ) from error
         self._best = {name.removeprefix(BEST): tensor for name, tensor in tensors.items() if name.startswith(BEST)}
 
     def begin(self) -> None:
-        """Open the logs, and score the untrained network of a new run."""
-        state, self._journal = self.state, Journal(self._folder, self.state.decisions)
+        """Open the logs, and score the untrained policy of a new run."""
+        state, self._logger = self.state, TrainingLogger(self._folder, self.state.decisions)
         if not state.history:
-            self._log(self._validate(self._method.networks()))
+            self._log(self._validate(self._weights()))
             self.save()
         elif self._best and "validation_served_distance_pct" not in state.best:
             state.best = state.best | self._validate(self._best)  # a checkpoint of format 1 has another score
         self._saved_at = self._counted_at = time.monotonic()
 
     def update(self) -> None:
-        """Collect one rollout and learn from it. Validate and save when that is due."""
+        """Collect one batch from each worker and learn from them. Validate and save when that is due."""
         state, config = self.state, self._config
         left = state.goal_decisions - state.decisions if state.goal_decisions else math.inf
-        rng = np.random.default_rng([state.recipe.seed, state.updates])
-        update = Update(state.updates, left, state.progress, rng, self._must_stop)
-        experience = self._source.collect(self._method.networks(), update)
-        decisions = experience.decisions
-        row = self._learn(experience, update) if decisions > 1 else {}
+        rng = np.random.default_rng([state.run_config.seed, state.updates])
+        update = Update(state.updates, rng, state.progress, left)
+        parts, stale = self._workers.collect(self._weights(), update)
+        state.episodes += sum(part.episodes for part in parts)
+        row: dict[str, float] = {}
+        decisions = sum(part.decisions for part in parts)
+        self._empty_collections = 0 if decisions > 1 else self._empty_collections + 1
+        if self._empty_collections > FRUITLESS_EPISODES:
+            raise nothing_to_learn(f"{FRUITLESS_EPISODES} collections")
+        if decisions > 1:
+            row = self._learn([part.batch for part in parts], update._replace(stale=stale))
+            state.updates, state.decisions = state.updates + 1, state.decisions + decisions
         now = time.monotonic()
         state.elapsed_s, self._counted_at = state.elapsed_s + now - self._counted_at, now
-        state.episodes = self._source.episodes
-        if decisions > 1:
-            state.updates, state.decisions = state.updates + 1, state.decisions + decisions
         if state.updates and (state.updates % config.validate_every == 0 or state.progress >= 1):
-            row |= self._validate(self._method.networks())
-        row = self._log(row) if row else row
+            row |= self._validate(self._weights())
+        if row:
+            row = self._log(row)
         if row.get("validation_score", -math.inf) > state.best.get("validation_score", -math.inf):
-            state.best, self._best = row, self._method.networks()
+            state.best, self._best = row, self._weights()
         if now - self._saved_at >= config.checkpoint_s:
             self.save()
             self._saved_at = now
@@ -101,36 +108,43 @@ class Trainer:
     def save(self) -> None:
         """Write the checkpoint, then the policy and the logs, which the checkpoint can always give again."""
         state, best = self.state, {BEST + name: tensor for name, tensor in self._best.items()}
-        save_checkpoint(self._folder, state, self._method.tensors() | best)
+        save_checkpoint(self._folder, state, self._algorithm_state() | best)
         if state.updates:
-            save_networks(self._folder, self._best or self._method.networks(), self._card())
-        self._journal.save(state.history)
+            save_networks(self._folder, self._best or self._weights(), self._metadata())
+        self._logger.save(state.history)
 
     def finish(self) -> None:
         """Save, draw the learning curve and close the logs."""
         self.save()
         names = {f"{s.scenario.name} ({s.episodes.city.label})": 0 for s in self._simulations}
         shown = ", ".join(names) if len(names) < 3 else f"{len(self._simulations)} simulations"
-        self._journal.draw(self.state.history, self.state.best, f"{self._method.title} on {shown}")
-        self._journal.close()
+        title = self._algorithm.title or type(self._algorithm).__name__
+        self._logger.draw(self.state.history, self.state.best, f"{title} on {shown}")
+        self._logger.close()
 
     def _must_stop(self) -> bool:
         goal_s = self.state.goal_s or math.inf
         return self.interrupted() or self.state.elapsed_s + time.monotonic() - self._counted_at >= goal_s
 
-    def _learn(self, experience: Experience, update: Update) -> dict[str, float]:
-        """Learn. If that diverges, go back to the networks before, save, and say so."""
-        before = self._method.tensors()
+    def _weights(self) -> Tensors:
+        return _copied(self._algorithm.get_weights(), "get_weights")
+
+    def _algorithm_state(self) -> Tensors:
+        return _copied(self._algorithm.get_state(), "get_state")
+
+    def _learn(self, batches: list[Any], update: Update) -> dict[str, float]:
+        """Update the algorithm. If that diverges, go back to its state before, save, and say so."""
+        before = self._algorithm_state()
         try:
             with np.errstate(all="ignore"):
-                row = self._method.learn(experience, update)
-            weights, everything = self._method.networks().values(), self._method.tensors().values()
-            if all(abs(w).max() < LARGEST_WEIGHT for w in weights) and all(np.isfinite(t).all() for t in everything):
-                return row
+                figures = self._algorithm.update(batches, update) or {}
+            bounded = all((abs(weight) < LARGEST_WEIGHT).all() for weight in self._weights().values())
+            if bounded and all(np.isfinite(tensor).all() for tensor in self._algorithm_state().values()):
+                return {str(name): float(value) for name, value in figures.items()}
         except ValueError as error:
-            if "constraint" not in str(error):  # torch's distributions refuse logits that are not finite so
+            if "constraint" not in str(error):  # this is how torch's distributions refuse logits that are not finite
                 raise
-        self._method.load_tensors(before)
+        self._algorithm.set_state(before)
         self.finish()
         kept = f"The best policy so far is in {self._folder}" if self.state.updates else "No policy was saved"
         raise InputError(
@@ -138,9 +152,9 @@ class Trainer:
             "Train anew with a lower learning_rate, or with rewards nearer to 1."
         )
 
-    def _validate(self, networks: dict[str, Array]) -> dict[str, float]:
+    def _validate(self, weights: Tensors) -> dict[str, float]:
         """Return the mean figures of a policy, or none if the user stops that."""
-        if (runs := self._source.validate(networks, self.interrupted)) is None:
+        if (runs := self._workers.validate(weights, self.interrupted)) is None:
             return {}
         table = pd.DataFrame(runs)
         means = table[[name for name in (*VALIDATED, *MONEY) if name in table]].mean()
@@ -154,31 +168,44 @@ class Trainer:
     def _log(self, figures: dict[str, float]) -> dict[str, float]:
         state = self.state
         counters = {"update": state.updates, **state.model_dump(include={"decisions", "episodes", "elapsed_s"})}
-        counters["workers"] = self._source.workers
-        row = {name: value for name, value in (counters | figures).items() if math.isfinite(value)}
+        counters["workers"] = len(self._workers)
+        row = {name: value for name, value in (counters | figures | counters).items() if math.isfinite(value)}
         state.history.append(row)
-        self._journal.add(row)
+        self._logger.add(row)
         return row
 
-    def _card(self) -> Card:
-        state = self.state
-        seen = [Exposure.of(s.scenario, s.episodes.city.trips) for s in [*self._simulations, *self._validation]]
+    def _metadata(self) -> PolicyMetadata:
+        state, run_config = self.state, self.state.run_config
+        simulations = [*self._simulations, *self._validation]
+        seen = [TrainingWindow.of(each.scenario, each.episodes.city.trips) for each in simulations]
         training: dict[str, Any] = {
-            "simulations": [str(lane) for lane in state.recipe.lanes],
+            "simulations": [str(env) for env in run_config.envs],
             "data": self._simulations[0].episodes.city.label,
             **state.model_dump(include={"decisions", "updates", "episodes", "elapsed_s", "best"}),
-            "workers": int(state.history[-1].get("workers", 1)) if state.history else self._source.workers,
-            **state.recipe.model_dump(mode="json", include={"seed", "custom", "config"}),
+            "workers": int(state.history[-1].get("workers", 1)) if state.history else len(self._workers),
+            **run_config.model_dump(mode="json", include={"seed", "custom", "config"}),
         }
-        observation = CUSTOM if "observation" in state.recipe.custom else self._config.observation
-        return Card(
-            env_version=ENV_VERSIONS[state.recipe.planning],
-            method=state.recipe.method,
-            planning=state.recipe.planning,
-            bid_rewards=self._config.bid_rewards if state.recipe.learns_value else None,
-            observation=observation,
-            command=state.command,
-            trained_on=list(dict.fromkeys(seen)),
-            training=training,
-            needs_fares=state.recipe.needs_fares,
-        )
+        fields = {
+            "env_version": ENV_VERSIONS[run_config.planning],
+            "method": "trained",
+            "method_spec": run_config.method,
+            "planning": run_config.planning,
+            "observation": CUSTOM if "observation" in run_config.custom else self._config.observation,
+            "command": state.command,
+            "trained_on": list(dict.fromkeys(seen)),
+            "training": training,
+            "needs_fares": run_config.needs_fares(self._algorithm),
+        }
+        if run_config.method in POLICIES.names():  # an algorithm with a policy of its name is run by that policy
+            fields |= {"method": run_config.method, "method_spec": None}
+        return PolicyMetadata.checked(fields | self._algorithm.policy_metadata())
+
+
+def _copied(tensors: Any, method: str) -> Tensors:
+    """Return copies of an algorithm's arrays, since it may go on to change them in place."""
+    arrays = isinstance(tensors, dict) and all(
+        isinstance(tensor, np.ndarray | np.number) for tensor in tensors.values()
+    )
+    if not (arrays and all(isinstance(name, str) and not name.startswith(BEST) for name in tensors)):
+        raise InputError(f"{method} must return a dict of NumPy arrays, by names that do not begin with {BEST!r}.")
+    return {name: np.copy(tensor) for name, tensor in tensors.items()}

@@ -26,7 +26,7 @@ PANELS = {
 }
 
 
-class Journal:
+class TrainingLogger:
     """Events after `decisions`, which a killed run may have left, are hidden from TensorBoard."""
 
     def __init__(self, folder: Path, decisions: int) -> None:

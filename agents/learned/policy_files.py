@@ -1,7 +1,7 @@
 """Policy folders: `policy.json` says what the networks are, and `policy.safetensors` holds their weights."""
 
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 from ridezoo.agents.learned.layers import checked_layers
 from ridezoo.agents.learned.value import INPUTS, PlanValue
@@ -18,18 +18,20 @@ from ridezoo.envs.views.bid_rewards import BidRewards
 
 __all__ = ["load_networks", "load_value"]
 
-FORMAT = 3
-"""Only a policy that needs fares is written in it. Any other is written in the oldest format that can hold it."""
-NEW_IN_2 = {"method": "ppo", "planning": "next-stop", "bid_rewards": None}
-"""With these values, a policy is written in format 1, which every release reads."""
-CARD, WEIGHTS = "policy.json", "policy.safetensors"
+FORMAT = 4
+ADDED_IN: dict[int, dict[str, Any]] = {
+    4: {"method_spec": None},
+    3: {"needs_fares": False},
+    2: {"method": "ppo", "planning": "next-stop", "bid_rewards": None},
+}
+"""The fields that each format added, with the values that they have in every older policy."""
+METADATA, WEIGHTS = "policy.json", "policy.safetensors"
 CUSTOM = "custom"
 VALUE = "value."
 """The names of the value's layers begin with this. The actor's have no prefix."""
-Method = Literal["ppo", "adp"]
 
 
-class Exposure(Settings):
+class TrainingWindow(Settings):
     """Trips that a policy was trained on."""
 
     trips: str
@@ -39,7 +41,7 @@ class Exposure(Settings):
     days: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, scenario: Scenario, trips: Trips) -> "Exposure":
+    def of(cls, scenario: Scenario, trips: Trips) -> "TrainingWindow":
         """Return the trips that a scenario draws from."""
         return cls(trips=trips.key, start=scenario.start, end=scenario.end, days=tuple(trips.report.days))
 
@@ -52,7 +54,7 @@ class Exposure(Settings):
         return same_days and (same_hours or trips.report.relative)
 
 
-class Card(Settings):
+class PolicyMetadata(Settings):
     """The content of `policy.json`."""
 
     noun: ClassVar[str] = "policy file"
@@ -60,7 +62,10 @@ class Card(Settings):
     format: int = 1
     ridezoo: str = __version__
     env_version: int = ENV_VERSION
-    method: Method = "ppo"
+    method: str = "ppo"
+    """The built-in policy that runs the folder."""
+    method_spec: str | None = None
+    """The user's own algorithm, which is named here for the reader. It is never loaded on the word of this file."""
     planning: Planning = "next-stop"
     bid_rewards: BidRewards | None = None
     """If the policy has a value of a plan: the rewards that it is the value of."""
@@ -68,41 +73,48 @@ class Card(Settings):
     """A built-in observation, or `custom`."""
     command: str = ""
     """The command that trained it."""
-    trained_on: list[Exposure] = []  # noqa: RUF012
+    trained_on: list[TrainingWindow] = []  # noqa: RUF012
     training: dict[str, Any] = {}  # noqa: RUF012
     """Settings, counters and validation results, for the reader."""
     needs_fares: bool = False
     """Whether it was trained on rewards that count profit."""
 
 
-def save_networks(folder: Path, tensors: dict[str, Array], card: Card) -> None:
-    """Write a policy. Either file is whole at any moment, and fits any other version from the same training."""
-    content: dict[str, Any] = card.model_dump(mode="json") | {"format": FORMAT}
-    if not card.needs_fares:
-        content["format"] = 2
-        del content["needs_fares"]
-        (content["bid_rewards"] or {}).pop("profit_weight", None)
-    if content["format"] == 2 and NEW_IN_2.items() <= content.items():
-        content = {key: value for key, value in content.items() if key not in NEW_IN_2} | {"format": 1}
+def save_networks(folder: Path, tensors: dict[str, Array], metadata: PolicyMetadata) -> None:
+    """Write a policy in the oldest format that can hold it, so that older releases open what they can run.
+
+    Either file is whole at any moment, and fits any other version of the other file from the same training.
+    """
+    content: dict[str, Any] = metadata.model_dump(mode="json") | {"format": FORMAT}
+    for version, added in ADDED_IN.items():
+        if not added.items() <= content.items():
+            break
+        content = {key: value for key, value in content.items() if key not in added} | {"format": version - 1}
+    if content["format"] < 3:
+        (content.get("bid_rewards") or {}).pop("profit_weight", None)
     write_tensors(folder / WEIGHTS, tensors, {"format": content["format"]})
-    write_json(folder / CARD, content)
+    write_json(folder / METADATA, content)
 
 
-def load_networks(folder: Path) -> tuple[dict[str, Array], Card]:
-    """Read a policy's tensors, and check its card."""
-    if not (folder / CARD).is_file():
-        cause = f"it has no {CARD}" if folder.is_dir() else "there is no such folder"
+def load_networks(folder: Path) -> tuple[dict[str, Array], PolicyMetadata]:
+    """Read a policy's tensors, and check its metadata."""
+    if not (folder / METADATA).is_file():
+        cause = f"it has no {METADATA}" if folder.is_dir() else "there is no such folder"
         raise InputError(f"Cannot load a policy from {folder}: {cause}. Give the folder that `ridezoo train` wrote.")
-    content = read_versioned(folder / CARD, FORMAT)
+    content = read_versioned(folder / METADATA, FORMAT)
     try:
-        card = Card.checked(content)
+        metadata = PolicyMetadata.checked(content)
     except InputError as error:
-        raise InputError(f"{folder / CARD} is damaged. {error}") from None
-    if card.env_version > max(ENV_VERSIONS.values()):
-        raise InputError(f"{folder} was trained on version {card.env_version} of the env. Upgrade ridezoo to run it.")
-    if card.observation not in (*OBSERVATIONS, CUSTOM):
-        raise InputError(f"{folder} needs the observation {card.observation!r}; there are {', '.join(OBSERVATIONS)}.")
-    return read_tensors(folder / WEIGHTS, FORMAT)[0], card
+        raise InputError(f"{folder / METADATA} is damaged. {error}") from None
+    if metadata.env_version > max(ENV_VERSIONS.values()):
+        raise InputError(
+            f"{folder} was trained on version {metadata.env_version} of the env. Upgrade ridezoo to run it."
+        )
+    if metadata.observation not in (*OBSERVATIONS, CUSTOM):
+        raise InputError(
+            f"{folder} needs the observation {metadata.observation!r}; there are {', '.join(OBSERVATIONS)}."
+        )
+    return read_tensors(folder / WEIGHTS, FORMAT)[0], metadata
 
 
 def load_value(tensors: dict[str, Array], folder: Path) -> PlanValue:

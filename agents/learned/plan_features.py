@@ -15,8 +15,8 @@ from ridezoo.envs.views.earnings import expected_profit
 from ridezoo.envs.views.planner import Planner
 
 
-class Appraiser:
-    """For one episode. Call `survey` at each step before the others, which take `world` to describe other plans."""
+class PlanFeatures:
+    """Serves one episode. Call `survey` first in each step. The other methods take a `world` with plans to try."""
 
     def __init__(self, planner: Planner) -> None:
         self.planner, self.work = planner, planner.blank_plans(WORK_ROWS)
@@ -42,12 +42,12 @@ class Appraiser:
     def profits(self, vehicles: Array, requests: Array, world: World) -> Array:
         """Return what each of those pairs is expected to add in fares less running cost, in mean fares."""
         quotes = np.zeros(len(vehicles), QUOTE)
-        _price(world, vehicles, requests, self.work, quotes)
+        _quote_fares(world, vehicles, requests, self.work, quotes)
         return expected_profit(quotes, requests, self.planner)
 
 
 @kernel
-def _price(world: World, vehicles: Array, requests: Array, work: Array, quotes: Array) -> None:
+def _quote_fares(world: World, vehicles: Array, requests: Array, work: Array, quotes: Array) -> None:
     for i in range(len(quotes)):
         vehicle, request, quote = vehicles[i], requests[i], quotes[i]
         quote_insertion(world, vehicle, request, work, quote)

@@ -1,57 +1,70 @@
-"""Collecting experience on decision steps only.
+"""PPO on the five discrete actions, with one network for all vehicles, as in Castagna et al. (2021).
 
-A transition runs from one choice of a vehicle to its next. Steps in which it is busy or has one legal action are folded
-in: their rewards are added up, and discounted by the time that has passed.
+It learns from decisions only. A transition runs from one choice of a vehicle to its next. The steps in between, in
+which it is busy or has one legal action, are folded in: their rewards are added up, discounted by the time that passes.
+`rollout_buffer.py` computes the advantages, and `learner.py` hands them to sb3-contrib's MaskablePPO.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ridezoo.agents.learned.rounds import FRUITLESS_EPISODES, nothing_to_learn
+from ridezoo.agents.learned.algorithm import (
+    FRUITLESS_EPISODES,
+    Algorithm,
+    Tensors,
+    TrainingEnvs,
+    Update,
+    never,
+    nothing_to_learn,
+)
+from ridezoo.agents.learned.config import PPO_SETTINGS, TrainingConfig
 from ridezoo.agents.ppo.actor import Actor
-from ridezoo.agents.ppo.config import TrainingConfig
-from ridezoo.agents.ppo.policy import observe
+from ridezoo.agents.ppo.policy import NetworkAgents, observe
+from ridezoo.agents.ppo.rollout_buffer import OPEN, TERMINAL, Transitions, concatenate
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import kernel
-from ridezoo.envs.engine.perception import ACTIONS
 from ridezoo.envs.simulation import Simulation
 
-OPEN, TERMINAL = -1, -2
+
+class DiscretePPO(Algorithm):
+    """Its defaults are those of `TrainingConfig`."""
+
+    title = "PPO"
+    uses = (*PPO_SETTINGS, "rollout", "discount", "discount_s", "gae_lambda")
+    _collector: "RolloutCollector | None" = None
+
+    def setup(self, envs: TrainingEnvs, device: str) -> None:
+        from ridezoo.agents.ppo.learner import MaskablePPOLearner
+
+        features = envs.simulations[0].observe().shape[1]
+        self._learner = MaskablePPOLearner(features, self.config, self.seed, device)
+
+    def collect(self, envs: TrainingEnvs, weights: Tensors, update: Update) -> tuple[Transitions, int]:
+        if self._collector is None:
+            self._collector = RolloutCollector(envs.simulations, self.config, lambda episode: envs.next_seed())
+        count = max(math.ceil(min(update.share(self.config.rollout), update.decisions_left)), 2)
+        rollout = self._collector.collect(Actor.from_tensors(weights), count, update.rng, update.stop)
+        return rollout, int((rollout.successors != OPEN).sum())
+
+    def update(self, batches: list[Transitions], update: Update) -> dict[str, float]:
+        return self._learner.update(concatenate(batches), update.progress, update.rng, stale=update.stale)
+
+    def policy(self, weights: Tensors) -> NetworkAgents:
+        return NetworkAgents(Actor.from_tensors(weights), self.observation)
+
+    def get_weights(self) -> Tensors:
+        return self._learner.actor().tensors()
+
+    def get_state(self) -> Tensors:
+        return self._learner.tensors()
+
+    def set_state(self, state: Tensors) -> None:
+        self._learner.load_tensors(state)
 
 
-class Transitions(NamedTuple):
-    """A row for each decision, in order of time within each vehicle."""
-
-    observations: Array
-    masks: Array
-    actions: Array
-    log_probs: Array
-    rewards: Array
-    discounts: Array
-    """What the value of the next decision is multiplied by."""
-    successors: Array
-    """The row of the same vehicle's next decision, or `OPEN` if that is yet to come, or `TERMINAL`."""
-
-    @classmethod
-    def blank(cls, rows: int, features: int) -> "Transitions":
-        """Return room for `rows` decisions."""
-        observations, masks = np.zeros((rows, features), np.float32), np.zeros((rows, ACTIONS), np.int8)
-        actions, successors = np.zeros((2, rows), np.int64)
-        return cls(observations, masks, actions, np.zeros(rows), np.zeros(rows), np.zeros(rows), successors)
-
-
-def joined(rollouts: Sequence[Transitions]) -> Transitions:
-    """Return several rollouts as one, in which each row still leads to its own successor."""
-    if len(rollouts) == 1:
-        return rollouts[0]
-    whole, lengths = Transitions(*map(np.concatenate, zip(*rollouts, strict=True))), [len(r.actions) for r in rollouts]
-    whole.successors[:] += np.repeat(np.cumsum(lengths) - lengths, lengths) * (whole.successors >= 0)
-    return whole
-
-
-class Collector:
+class RolloutCollector:
     """Plays several simulations in turn. Transitions that are open at the end of a rollout go on in the next."""
 
     def __init__(
@@ -66,26 +79,26 @@ class Collector:
         self._rows = self._closed = 0
 
     def collect(
-        self, actor: Actor, count: int, rng: np.random.Generator, stop: Callable[[], bool] = bool
+        self, actor: Actor, count: int, rng: np.random.Generator, stop: Callable[[], bool] = never
     ) -> Transitions:
         """Play until at least `count` transitions are closed, or `stop` says so. Return them with the open ones."""
-        for lane in range(len(self._simulations)):
+        for index in range(len(self._simulations)):
             first_episode, first_row = self.episodes, self._rows
-            while self._closed < count * (lane + 1) / len(self._simulations) and not stop():
-                self._step(lane, actor, rng)
+            while self._closed < count * (index + 1) / len(self._simulations) and not stop():
+                self._step(index, actor, rng)
                 if self._rows == first_row and self.episodes > first_episode + FRUITLESS_EPISODES:
                     raise nothing_to_learn(f"{FRUITLESS_EPISODES} episodes")
         rollout = Transitions(*(column[: self._rows].copy() for column in self._table))
         self._keep_open_rows()
         return rollout
 
-    def _step(self, lane: int, actor: Actor, rng: np.random.Generator) -> None:
-        simulation, table, config = self._simulations[lane], self._table, self._config
-        latest = self._latest[lane]
+    def _step(self, index: int, actor: Actor, rng: np.random.Generator) -> None:
+        simulation, table, config = self._simulations[index], self._table, self._config
+        latest = self._latest[index]
         if latest is None:
             simulation.reset(self._seed_of(self.episodes))
             self.episodes += 1
-            latest = self._latest[lane] = np.full(len(simulation.fleet), OPEN)
+            latest = self._latest[index] = np.full(len(simulation.fleet), OPEN)
         fleet = simulation.fleet
         actions, choosing = fleet.default_actions(), fleet.choosing
         if len(choosing):
@@ -102,7 +115,7 @@ class Collector:
         if simulation.done:
             table.successors[latest[latest >= 0]] = TERMINAL
             self._closed += int((latest >= 0).sum())
-            self._latest[lane] = None
+            self._latest[index] = None
 
     def _keep_open_rows(self) -> None:
         kept = np.flatnonzero(self._table.successors[: self._rows] == OPEN)
@@ -112,14 +125,6 @@ class Collector:
             if latest is not None:
                 latest[latest >= 0] = np.searchsorted(kept, latest[latest >= 0])
         self._rows, self._closed = len(kept), 0
-
-
-def advantages(rollout: Transitions, values: Array, config: TrainingConfig) -> Array:
-    """Return the generalised advantage of each row, along its own vehicle's chain. It is 0 for open rows."""
-    out = np.zeros(len(values))
-    per_decision = config.discount if config.discount_s is None else 1.0
-    _estimate(rollout, np.array(values, dtype=float), per_decision, config.gae_lambda, out)
-    return out
 
 
 @kernel
@@ -142,12 +147,3 @@ def _add_rewards(table: Transitions, latest: Array, rewards: Array, per_step: fl
         if row >= 0:
             table.rewards[row] += table.discounts[row] * rewards[vehicle]
             table.discounts[row] *= per_step
-
-
-@kernel
-def _estimate(rollout: Transitions, values: Array, per_decision: float, gae_lambda: float, out: Array) -> None:
-    for row in range(len(values) - 1, -1, -1):
-        following = rollout.successors[row]
-        if following != OPEN:
-            future = values[following] + gae_lambda * out[following] if following >= 0 else 0.0
-            out[row] = rollout.rewards[row] + per_decision * rollout.discounts[row] * future - values[row]

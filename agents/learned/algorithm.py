@@ -1,0 +1,163 @@
+"""The base class of training algorithms, and what the training loop hands to them."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ridezoo.agents.learned.config import TrainingConfig
+from ridezoo.base.arrays import Array
+from ridezoo.base.errors import InputError
+from ridezoo.base.plugins import Family
+from ridezoo.envs.scenarios.scenario import Scenario
+from ridezoo.envs.simulation import ObservationFunction, Simulation
+from ridezoo.envs.views.bid_rewards import BidRewards
+from ridezoo.envs.views.policy import Policy
+from ridezoo.envs.views.rewards import Rewards
+
+__all__ = ["Algorithm", "Tensors", "TrainingEnvs", "Update"]
+
+Tensors = dict[str, Array]
+"""NumPy arrays by name."""
+FRUITLESS_EPISODES = 50
+"""After so many episodes in which no vehicle had a choice, training gives up."""
+
+
+def never() -> bool:
+    """A stop condition that is never met."""
+    return False
+
+
+@dataclass
+class TrainingEnvs:
+    """One rollout worker's simulations, in their training hours. They keep their state between collections."""
+
+    simulations: Sequence[Simulation]
+    first_seed: int = 0
+    episodes: int = 0
+    """How many episodes this worker has begun."""
+
+    def next_seed(self) -> int:
+        """Return the seed for a new episode. No other worker, resumed run or validation gets the same one."""
+        self.episodes += 1
+        return self.first_seed + self.episodes - 1
+
+
+class Update(NamedTuple):
+    """What `collect` and `update` are told about the update that they work on."""
+
+    number: int
+    """How many updates came before."""
+    rng: np.random.Generator
+    """It follows from the run's seed, the update and the worker, so a run that draws only from it repeats."""
+    progress: float = 0.0
+    """For `update`: the share of the run that is done, from 0 to 1."""
+    decisions_left: float = math.inf
+    """For `collect`: this worker's share of the decisions that the run has yet to make."""
+    stop: Callable[[], bool] = never
+    """For `collect`: tells whether to return now, since the time is up or the user has pressed Ctrl-C."""
+    workers: int = 1
+    """For `collect`: how many workers collect for this update."""
+    stale: bool = False
+    """For `update`: whether the batches were collected before the last update, as they are with several workers."""
+
+    def share(self, total: int) -> int:
+        """Return this worker's part of a number of samples."""
+        return math.ceil(total / self.workers)
+
+
+class Algorithm:
+    """Subclass this to add a training algorithm, and train with `--method file.py:Class`.
+
+    The training loop repeats `collect` and `update`, and takes care of checkpoints, validation, logs and workers. One
+    copy of your object learns: it gets `setup`, `update`, `get_weights`, `get_state` and `set_state`. Each rollout
+    worker has another copy, which gets `collect` and `policy`, and knows only the weights that it is given.
+
+    The arguments of `__init__` are your own settings, given as `--method file.py:Class,key=value`. The three attributes
+    below are set before `setup` or `collect` is called. `examples/custom_algorithm.py` is a whole algorithm.
+    """
+
+    config: TrainingConfig
+    seed: int
+    observation: str | ObservationFunction
+    """The name of the observation to learn from, or the user's function."""
+
+    title: ClassVar[str] = ""
+    """The name on the learning curve, if not that of the class."""
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    """Keys of `config` for which this algorithm has defaults of its own."""
+    uses: ClassVar[Sequence[str] | None] = None
+    """The learning settings of `config` that it reads. If this is given, a user who changes another gets a warning."""
+
+    def setup(self, envs: TrainingEnvs, device: str) -> None:
+        """Create the untrained networks and their optimiser. Importing torch only here keeps the workers small."""
+        raise NotImplementedError
+
+    def collect(self, envs: TrainingEnvs, weights: Tensors, update: Update) -> tuple[Any, int]:
+        """Play with these weights. Return a batch of experience in any form, and the number of decisions in it."""
+        raise NotImplementedError
+
+    def update(self, batches: list[Any], update: Update) -> dict[str, float]:
+        """Learn from one batch of each worker, and return figures for the logs."""
+        raise NotImplementedError
+
+    def policy(self, weights: Tensors) -> Policy:
+        """Return the agents or the dispatcher that these weights stand for, without exploration."""
+        raise NotImplementedError
+
+    def get_weights(self) -> Tensors:
+        """Return what `collect` and `policy` need. The best weights of a run are saved as its policy."""
+        raise NotImplementedError
+
+    def get_state(self) -> Tensors:
+        """Return all that a resumed run needs, such as the optimiser's state. By default that is the weights."""
+        return self.get_weights()
+
+    def set_state(self, state: Tensors) -> None:
+        """Go on from what `get_state` returned."""
+        raise NotImplementedError
+
+    def variant(self, config: TrainingConfig, planning: str, custom: Sequence[str]) -> "Algorithm":
+        """Return the algorithm to run in place of this one. `custom` lists `reward` and `observation` if the user's."""
+        return self
+
+    def check(self, scenarios: Sequence[Scenario], custom: Sequence[str]) -> None:
+        """Raise an `InputError` if the algorithm cannot learn from these scenarios, or with the user's functions."""
+        if len({scenario.planning for scenario in scenarios}) > 1:
+            raise InputError("One policy cannot learn both kinds of planning. Give all simulations the same.")
+
+    def reward_terms(self, planning: str) -> Rewards | BidRewards:
+        """Return the table of `config` that says what is rewarded."""
+        return self.config.bid_rewards if planning == "ahead" else self.config.rewards
+
+    def policy_metadata(self) -> dict[str, Any]:
+        """Return the fields of `policy.json` that only this algorithm sets."""
+        return {}
+
+
+ALGORITHMS = Family("training method", "ridezoo.agents", "ridezoo.algorithms", ("update",))
+REQUIRED = ("setup", "collect", "update", "policy", "get_weights", "set_state")
+
+
+def load_algorithm(method: Any, config: TrainingConfig, planning: str, custom: Sequence[str]) -> Algorithm:
+    """Return a new algorithm for a SPEC or a class. It has `config`, with its own defaults where that sets nothing."""
+    if not isinstance(method, str | type):
+        raise InputError(f"method must be a name, file.py:Class or a class, not {method!r}.")
+    plugin = ALGORITHMS.load(method)
+    if not isinstance(algorithm := plugin.fresh(), Algorithm):
+        raise InputError(f"The training method {plugin.name} must be a subclass of ridezoo.Algorithm.")
+    algorithm = algorithm.variant(config, planning, custom)
+    if missing := [name for name in REQUIRED if getattr(type(algorithm), name) is getattr(Algorithm, name)]:
+        raise InputError(f"The training method {plugin.name} does not define {', '.join(missing)}.")
+    algorithm.config = TrainingConfig.checked({**algorithm.defaults, **config.model_dump(exclude_unset=True)})
+    return algorithm
+
+
+def nothing_to_learn(within: str) -> InputError:
+    """Return the error for a training in which no vehicle gets to choose."""
+    return InputError(
+        f"Hardly any vehicle had a choice in {within}, so there is nothing to learn. "
+        "Check perception_radius_s, max_wait_s, seats and the ride limit."
+    )
