@@ -7,6 +7,7 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import allocating_kernel, inline_kernel, kernel
+from ridezoo.city.routing import next_node
 from ridezoo.envs.engine.plans import walked_by_s
 from ridezoo.envs.engine.state import World, drive_s, leave_s, record, walk_m
 from ridezoo.envs.views.planner import Planner
@@ -83,7 +84,7 @@ def _walk(world: World, passages: Array, first: Array) -> int:
                 goal = world.plans[vehicle, i].node if i < v.stops else v.home
                 time_s += drive_s(world, node, goal)
                 while node != goal:
-                    node = world.tables.next_node[node, goal]
+                    node = next_node(world.tables, node, goal)
                     count = _pass(passages, count, vehicle, node, time_s - drive_s(world, node, goal))
                 if i < v.stops:
                     time_s = max(time_s, world.plans[vehicle, i].earliest_s) + world.rules.boarding_s

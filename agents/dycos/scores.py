@@ -7,6 +7,7 @@ import numpy as np
 from ridezoo.agents.dycos.choquet import CRITERIA, choquet
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import kernel
+from ridezoo.city.routing import route_length_m
 from ridezoo.envs.engine.plans import transfer_gap_s
 from ridezoo.envs.engine.state import Kind, World, leave_s, walk_m
 from ridezoo.envs.views.planner import Planner
@@ -53,7 +54,7 @@ def add_criteria(world: World, vehicle: int, plan: Array, count: int, sign: floa
     v = world.vehicles[vehicle]
     node, time_s, riders, load = v.node, leave_s(world, vehicle), v.riders, v.load
     for stop in plan[:count]:
-        r, km = world.requests[stop.request], world.tables.length_m[node, stop.node] / 1000
+        r, km = world.requests[stop.request], route_length_m(world.tables, node, stop.node) / 1000
         begin_s = max(stop.arrive_s, stop.earliest_s)
         totals[ROUTE] += sign * riders * (begin_s - time_s)
         totals[CO2] += sign * riders * km * v.co2_g_per_km / max(load + (v.home >= 0), 1)

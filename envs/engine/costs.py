@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
+from ridezoo.city.routing import route_length_m
 from ridezoo.envs.engine.state import World, drive_s
 
 
@@ -36,6 +37,6 @@ def plan_metres(world: World, vehicle: int, plan: Array, count: int) -> float:
     """Return the distance through the first `count` stops, and on to a driver's own destination."""
     node, home, metres = world.vehicles[vehicle].node, world.vehicles[vehicle].home, 0.0
     for i in range(count):
-        metres += world.tables.length_m[node, plan[i].node]
+        metres += route_length_m(world.tables, node, plan[i].node)
         node = plan[i].node
-    return metres + world.tables.length_m[node, home] if home >= 0 else metres
+    return metres + route_length_m(world.tables, node, home) if home >= 0 else metres

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import kernel
+from ridezoo.city.routing import route_length_m
 from ridezoo.envs.engine.insertion import TRIAL
 from ridezoo.envs.engine.perception import SLOTS, Candidates
 from ridezoo.envs.engine.plans import append_dropoffs, set_pickup
@@ -38,7 +39,7 @@ def takings(world: World, vehicle: int, plan: Array, count: int, without: int) -
         stop, r = plan[i], world.requests[plan[i].request]
         if stop.request == without:
             continue
-        metres, node = metres + world.tables.length_m[node, stop.node], stop.node
+        metres, node = metres + route_length_m(world.tables, node, stop.node), stop.node
         riders += 1 if stop.kind == Kind.PICKUP else -1
         if stop.kind == Kind.PICKUP and riders > 1:
             last_shared = i
@@ -48,7 +49,7 @@ def takings(world: World, vehicle: int, plan: Array, count: int, without: int) -
                 boarded = j if plan[j].request == stop.request else boarded
             fares += r.pooled_fare if r.pooled or last_shared >= boarded else r.fare
     if v.home >= 0:
-        metres += world.tables.length_m[node, v.home]
+        metres += route_length_m(world.tables, node, v.home)
     return fares, metres / 1000 * v.cost_per_km
 
 

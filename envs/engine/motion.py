@@ -7,14 +7,14 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.derived import derived
-from ridezoo.base.intrinsics import prefetch
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
+from ridezoo.city.routing import next_node, prefetch_length, prefetch_next_node, route_cost, route_length_m
 from ridezoo.envs.engine.riders import alight, board, expire_requests, release, reveal_requests
 from ridezoo.envs.engine.state import EPS, Kind, Status, World, drive_s, log_stop, record
 
-MOVING = record(vehicle="i4", node="u2", goal="u2", last_cost="f4")  # all but the first are for `_scout`
-SCOUTED = 32
-"""The ways of so many vehicles are followed side by side."""
+MOVING = record(vehicle="i4", node="u2", goal="u2", last_cost="f4")  # all but the first are for `_prefetch_routes`
+PREFETCHED_TOGETHER = 32
+"""The routes of this many vehicles are followed side by side."""
 
 
 @by_reference
@@ -44,8 +44,8 @@ def advance(world: World, future: FutureEvents, until_s: float) -> None:
     while True:
         blocked, logged = False, world.clock[0].logged
         for i in range(count):
-            if i % SCOUTED == 0:
-                _scout(world, moving[i : min(i + SCOUTED, count)], until_s)
+            if i % PREFETCHED_TOGETHER == 0:
+                _prefetch_routes(world, moving[i : min(i + PREFETCHED_TOGETHER, count)], until_s)
             blocked |= _run(world, future, moving[i].vehicle, until_s, give_up)
         if not blocked:
             break
@@ -66,10 +66,10 @@ def halt(world: World) -> None:
 
 
 @inline_kernel
-def _scout(world: World, moving: Array, until_s: float) -> None:
-    """Bring the entries that some vehicles' ways need into the processor's cache. It changes no result.
+def _prefetch_routes(world: World, moving: Array, until_s: float) -> None:
+    """Bring the entries that some vehicles' routes need into the processor's cache. It changes no result.
 
-    Moving mostly waits for memory, node after node. Here the ways are followed side by side, so the waits overlap.
+    Moving mostly waits for memory, node after node. Here the routes are followed side by side, so the waits overlap.
     """
     tables, per_s = world.tables, 1 / world.clock[0].real_pace
     for i in range(len(moving)):
@@ -78,21 +78,21 @@ def _scout(world: World, moving: Array, until_s: float) -> None:
         way.last_cost = (v.ready_s - until_s) * per_s
     for i in range(len(moving)):
         way = moving[i]
-        prefetch(tables.next_node, way.node, way.goal)
-        prefetch(tables.length_m, way.node, way.goal)
-        last_cost = way.last_cost + tables.cost[way.node, way.goal]
+        prefetch_next_node(tables, way.node, way.goal)
+        prefetch_length(tables, way.node, way.goal)
+        last_cost = way.last_cost + route_cost(tables, way.node, way.goal)
         way.last_cost = last_cost if last_cost > 0 else math.inf
     onward = True
     while onward:
         onward = False
         for i in range(len(moving)):
             way = moving[i]
-            node, after = way.node, tables.next_node[way.node, way.goal]
-            goes = tables.cost[node, way.goal] > way.last_cost
+            node, after = way.node, next_node(tables, way.node, way.goal)
+            goes = route_cost(tables, node, way.goal) > way.last_cost
             way.node = node + (after - node) * goes
             onward |= goes
     for i in range(len(moving)):
-        prefetch(tables.length_m, moving[i].node, moving[i].goal)
+        prefetch_length(tables, moving[i].node, moving[i].goal)
 
 
 @inline_kernel
@@ -123,12 +123,12 @@ def _drive(world: World, vehicle: int, goal: int, until_s: float) -> bool:
     """Drive towards `goal`, up to the first node reached at or after `until_s`. Tell whether it arrives in time."""
     v, tables, pace = world.vehicles[vehicle], world.tables, world.clock[0].real_pace
     if v.node != goal and v.ready_s < until_s - EPS:
-        arrive_s = v.ready_s + tables.cost[v.node, goal] * pace
-        node = goal if arrive_s <= until_s + EPS else tables.next_node[v.node, goal]
-        while node != goal and arrive_s - tables.cost[node, goal] * pace < until_s - EPS:
-            node = tables.next_node[node, goal]
-        reached_s = arrive_s - tables.cost[node, goal] * pace
-        v.odometer_m += 0.0 + tables.length_m[v.node, goal] - tables.length_m[node, goal]
+        arrive_s = v.ready_s + route_cost(tables, v.node, goal) * pace
+        node = goal if arrive_s <= until_s + EPS else next_node(tables, v.node, goal)
+        while node != goal and arrive_s - route_cost(tables, node, goal) * pace < until_s - EPS:
+            node = next_node(tables, node, goal)
+        reached_s = arrive_s - route_cost(tables, node, goal) * pace
+        v.odometer_m += 0.0 + route_length_m(tables, v.node, goal) - route_length_m(tables, node, goal)
         v.driven_s += reached_s - v.ready_s
         v.node, v.ready_s, v.underway = node, reached_s, True
     return v.node == goal and v.ready_s <= until_s + EPS

@@ -12,6 +12,7 @@ from ridezoo.base.derived import derived
 from ridezoo.base.intrinsics import lowest_bit, prefetch
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.city.cells import MOST_CELLS, MOST_UNITS
+from ridezoo.city.routing import prefetch_cost
 from ridezoo.envs.engine.insertion import ROUNDING
 from ridezoo.envs.engine.state import EPS, Status, World, drive_s, leave_s, record
 
@@ -240,8 +241,8 @@ def keep_compatible(world: World, queue: Queue, count: int, way: tuple[int, int]
         queue.marks[i] = 0
     for i in range(kept):
         r = world.requests[np.uint32(queue.near[queue.rows[i]].request)]
-        prefetch(world.tables.cost, way[0], r.origin)
-        prefetch(world.tables.cost, r.origin, way[1])
-        prefetch(world.tables.cost, way[1], r.destination)
-        prefetch(world.tables.cost, r.destination, way[1])
+        prefetch_cost(world.tables, way[0], r.origin)
+        prefetch_cost(world.tables, r.origin, way[1])
+        prefetch_cost(world.tables, way[1], r.destination)
+        prefetch_cost(world.tables, r.destination, way[1])
     return kept

@@ -4,6 +4,7 @@ import math
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import kernel
+from ridezoo.city.routing import route_length_m
 from ridezoo.envs.engine.state import EPS, Kind, Status, World, drive_s, leave_s, log_stop, walk_m
 
 
@@ -122,7 +123,7 @@ def _begin_waiting(world: World, request: int, node: int, time_s: float) -> None
     r, rules, clock = world.requests[request], world.rules, world.clock[0]
     r.origin, r.ready_s, r.direct_s = node, time_s, drive_s(world, node, r.destination)
     r.deadline_s = time_s + min(rules.max_wait_s, rules.max_delay_s - rules.boarding_s)
-    r.direct_m = world.tables.length_m[node, r.destination]
+    r.direct_m = route_length_m(world.tables, node, r.destination)
     r.due_s = time_s + r.direct_s + rules.max_delay_s
     r.max_ride_s, r.boarded_s = rules.max_detour * r.direct_s + rules.detour_slack_s, math.nan
     r.status, r.vehicle, r.next_vehicle, r.meet_node, r.changing, r.cut_off = Status.PENDING, -1, -1, -1, False, False

@@ -9,7 +9,8 @@ import numpy as np
 from ridezoo.base.arrays import Array
 from ridezoo.base.derived import derived
 from ridezoo.base.jit import by_reference, inline_kernel
-from ridezoo.city.cells import Cells, index_cells
+from ridezoo.city.cells import Cells
+from ridezoo.city.routing import cost_bounds, route_cost
 from ridezoo.city.travel_matrix import Tables
 
 EPS = 1e-6
@@ -172,7 +173,7 @@ class Rules(NamedTuple):
 
 
 @by_reference
-@derived("cells", lambda world: index_cells(world.xy, world.tables.cost), source="tables")
+@derived("cells", lambda world: cost_bounds(world.tables, world.xy), source="tables")
 class World(NamedTuple):
     """The present and the past of an episode. A request or a driver's offer is written here only once it is known."""
 
@@ -196,7 +197,7 @@ class World(NamedTuple):
 @inline_kernel
 def drive_s(world: World, a: int, b: int) -> float:
     """Return the predicted time to drive from node `a` to node `b`."""
-    return world.tables.cost[np.uint32(a), np.uint32(b)] * world.clock[0].pace
+    return route_cost(world.tables, a, b) * world.clock[0].pace
 
 
 @inline_kernel

@@ -6,10 +6,9 @@ docs/environment.md describes each. None is a position or a time of day, and non
 import math
 from typing import Any
 
-import numpy as np
-
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
+from ridezoo.city.routing import next_node
 from ridezoo.envs.engine.plans import append_dropoffs, boarded_s, time_plan
 from ridezoo.envs.engine.state import Kind, World, drive_s, leave_s
 from ridezoo.envs.observations.market import (
@@ -119,9 +118,8 @@ def _describe_way(world: World, market: Market, vehicle: int, plan: Array, at_s:
         node, left_s, load = plan[next_stop - 1].node, plan[next_stop - 1].depart_s, plan[next_stop - 1].load
     goal = plan[next_stop].node
     to_go_s = drive_s(world, node, goal) - max(at_s - left_s, 0.0)
-    hops = world.tables.next_node[:, goal]
     while node != goal and drive_s(world, node, goal) > to_go_s:
-        node = hops[np.uint32(node)]
+        node = next_node(world.tables, node, goal)
     near, (east, north) = around(market, node, NEAR), heading(world, node, plan[len(plan) - 1].node)
     out.free_seats = min(v.seats - load, 4) / 4
     out.slack = 2 * min(max(_slack_s(world, vehicle, plan, next_stop) / market.totals[0].trip_s, 0.0), 1.0)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ridezoo.base.arrays import Array
+from ridezoo.city.routing import route_costs, route_lengths_m, route_nodes
 from ridezoo.city.streets import Streets
 from ridezoo.city.travel_matrix import indexed_tables, period_tables
 
@@ -62,11 +63,11 @@ class Network:
 
     def travel_time(self, a: ArrayLike, b: ArrayLike) -> Array:
         """Return the seconds from nodes `a` to nodes `b`, which broadcast against each other."""
-        return np.multiply(self.tables.cost[np.asarray(a), np.asarray(b)], self.seconds_per_cost, dtype=float)
+        return np.multiply(route_costs(self.tables, a, b), self.seconds_per_cost, dtype=float)
 
     def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
         """Return the metres driven from nodes `a` to nodes `b`, which broadcast against each other."""
-        return self.tables.length_m[np.asarray(a), np.asarray(b)].astype(float)
+        return route_lengths_m(self.tables, a, b).astype(float)
 
     def nearest_node(self, xy: ArrayLike) -> Array:
         """Return the node nearest to a point, or to each of an array of points, in the coordinates of `xy`."""
@@ -74,7 +75,4 @@ class Network:
 
     def route(self, a: int, b: int) -> Array:
         """Return the nodes passed on the way from `a` to `b`, both included."""
-        nodes = [int(a)]
-        while nodes[-1] != b:
-            nodes.append(int(self.tables.next_node[nodes[-1], b]))
-        return np.array(nodes)
+        return route_nodes(self.tables, a, b)

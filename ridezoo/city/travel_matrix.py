@@ -1,4 +1,7 @@
-"""All-pairs tables of a street graph: the cost of the best route, its length, and its next node."""
+"""All-pairs tables of a street graph: the cost of the best route, its length, and its next node.
+
+This module builds and caches them, and `routing.py` reads them.
+"""
 
 import dataclasses
 import functools

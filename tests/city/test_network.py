@@ -1,4 +1,5 @@
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from ridezoo.base.cache import cached
 from ridezoo.city.demo import demo_graph, demo_streets, to_grid
 from ridezoo.city.generated_trips import generated_trips
 from ridezoo.city.network import Network
-from tests.cities import city_of, graph_of, line, random_city, random_graph
+from tests.cities import ROOT, city_of, graph_of, line, random_city, random_graph
 from tests.oracles import shortest
 
 
@@ -71,3 +72,13 @@ def test_the_generated_city_has_one_way_streets_a_park_and_a_day_of_trips():
     assert not ((abs(across - 100) < 300) & (abs(along - 2000) < 300)).any()
     hours = np.bincount((generated_trips(streets).records["clock_s"] // 3600).astype(int))
     assert len(hours) == 24 and hours[19] > 5 * hours[4]
+
+
+def test_only_the_routing_module_looks_inside_the_route_tables():
+    field_or_item = re.compile(
+        r"\btables(\.(cost|length_m|next_node)\b|\[)|\.next_node\b|\w, \w+ = [\w.]+\.tables$", re.M
+    )
+    folders = ("ridezoo", "envs", "agents", "rebalancers")
+    sources = {path.resolve() for folder in folders for path in (ROOT / folder).rglob("*.py")}
+    readers = [path.name for path in sources if field_or_item.search(path.read_text(encoding="utf-8"))]
+    assert readers == ["routing.py"]
