@@ -11,6 +11,7 @@ import numpy as np
 from ridezoo.agents.alonso_mora.single_vehicle_route import RouteSearch, best_route, might_take
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import allocating_kernel, by_reference, inline_kernel, kernel
+from ridezoo.envs.engine.constraints import blank_vehicles
 from ridezoo.envs.engine.costs import Weights, plan_cost
 from ridezoo.envs.engine.insertion import within_reach
 from ridezoo.envs.engine.nearby import SearchingVehicles, floor_s, sort_by_cell
@@ -63,9 +64,8 @@ def list_trips(
     world: World, requests: Array, weights: Weights, limits: Limits, search: RouteSearch
 ) -> tuple[Trips, dict[str, bool]]:
     """Return the feasible trips of a batch, and which work limits were met."""
-    ghost = world._replace(vehicles=np.zeros(1, world.vehicles.dtype))
-    ghost.vehicles["seats"], ghost.vehicles["home"] = world.aboard.shape[1], -1
-    ghost.vehicles["shift_end_s"] = np.inf
+    ghost = world._replace(vehicles=blank_vehicles(1))
+    ghost.vehicles["seats"] = world.aboard.shape[1]
     pairs = np.zeros((len(requests), len(requests)), np.int8)
     batch = _Batch(requests, weights, search, np.empty(len(world.vehicles)), pairs, ghost, np.empty(64, np.int64))
     costs = np.full((len(requests), len(world.vehicles)), np.inf)

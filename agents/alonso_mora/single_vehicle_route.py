@@ -7,6 +7,7 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
+from ridezoo.envs.engine.constraints import is_late, latest_dropoff_s
 from ridezoo.envs.engine.costs import Weights, plan_cost
 from ridezoo.envs.engine.insertion import ROUNDING
 from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup, time_stop
@@ -88,7 +89,7 @@ def might_take(world: World, vehicle: int, request: int) -> bool:
     aboard_s = left_s + drive_s(world, v.node, r.origin) + boarding_s
     for i in range(v.riders):
         rider = world.requests[world.aboard[vehicle, i]]
-        goal, due_s = rider.destination, min(rider.boarded_s + rider.max_ride_s, rider.due_s)
+        goal, due_s = rider.destination, latest_dropoff_s(rider, rider.boarded_s)
         after_s = left_s + drive_s(world, v.node, goal) + boarding_s + drive_s(world, goal, r.origin)
         if after_s > r.deadline_s + rounding_s and aboard_s + drive_s(world, r.origin, goal) > due_s + rounding_s:
             return False
@@ -107,8 +108,6 @@ def _try_next(world: World, vehicle: int, rider: int, depth: int, search: RouteS
 @inline_kernel
 def _is_dead_end(world: World, vehicle: int, riders: int, depth: int, search: RouteSearch) -> bool:
     for rider in range(riders):
-        if search.stage[rider] != DELIVERED:
-            rule = _try_next(world, vehicle, rider, depth, search)
-            if rule == Rule.WAIT or rule == Rule.RIDE or rule == Rule.DELAY or rule == Rule.SHIFT:
-                return True
+        if search.stage[rider] != DELIVERED and is_late(_try_next(world, vehicle, rider, depth, search)):
+            return True
     return False

@@ -20,7 +20,7 @@ ROUNDS = 5
 
 
 def as_distances(dissimilarity: Array) -> Array:
-    """Shift a symmetric matrix so that no entry is negative, and make its diagonal 0."""
+    """Add a constant to a symmetric matrix so that no entry is negative, and make its diagonal 0."""
     apart = ~np.eye(len(dissimilarity), dtype=bool)
     return np.where(apart, dissimilarity - min(dissimilarity[apart].min(), 0), 0.0)
 

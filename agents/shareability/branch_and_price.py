@@ -15,6 +15,7 @@ from ridezoo.agents.shareability.pricing import START, RouteTree, write_route
 from ridezoo.agents.shareability.set_partitioning import Pool, as_routes, best_partition
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
+from ridezoo.envs.engine.constraints import is_late, vehicle_classes
 from ridezoo.envs.engine.costs import Weights, plan_cost
 from ridezoo.envs.engine.insertion import BASE, PAIR, WORK_ROWS, Insertion, place_pair, splice, within_reach
 from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup, time_plan, time_stop
@@ -23,7 +24,8 @@ from ridezoo.envs.views.planner import Planner
 
 UNSERVED = 1e6
 """The cost of a request without a route. It outweighs all others, since the paper's fleet never runs out."""
-FEW = 5
+MOST_IN_ONE_TREE = 5
+"""More riders than this go to branch and price."""
 WAITING, ABOARD, DELIVERED = 0, 1, 2
 RIDER = record(request="i8", stage="i8", pickup_floor="f8", dropoff_floor="f8")
 NODE = record(
@@ -74,7 +76,7 @@ def best_routes(
     )
     problem.riders["request"], exact = requests[kept], True
     greedy = _insert_greedily(world, problem, planner.blank_plans(WORK_ROWS))
-    if kept.sum() > FEW:
+    if kept.sum() > MOST_IN_ONE_TREE:
         exact = _combine_routes(planner, world, problem, max_nodes)
     elif kept.any():
         if (fleet["home"] < 0).all():
@@ -101,10 +103,9 @@ def _candidates(arrive_s: Array, choices: int) -> tuple[Array, Array]:
 
 def _combine_routes(planner: Planner, world: World, problem: _Problem, max_nodes: int) -> bool:
     """Replace the problem's plans by the best partition, and tell whether that is proven."""
-    fleet, requests = planner.vehicles[problem.vehicles], problem.riders["request"].copy()
-    traits = [fleet[name] for name in ("node", "seats", "home", "home_by_s")]
-    traits.append(np.maximum(fleet["ready_s"], planner.now_s))
-    _, first, stand, stock = np.unique(np.c_[*traits], True, True, True, axis=0)
+    requests = problem.riders["request"].copy()
+    stand = vehicle_classes(world, problem.vehicles, planner.requests["deadline_s"][requests].max())
+    _, first, stock = np.unique(stand, return_index=True, return_counts=True)
     stands = np.sort(np.where(problem.choices < 0, -1, stand[problem.choices]), axis=1)
     starts = np.zeros(stands.shape, START)
     starts["stand"] = np.where(np.diff(stands, axis=1, prepend=-1) > 0, stands, -1)
@@ -236,7 +237,7 @@ def _grow(world: World, problem: _Problem, depth: int, move: int) -> bool:
         child.floor, child.waiting = node.floor - rider.dropoff_floor, node.waiting
     vehicle, route, length = problem.vehicles[child.slot], problem.stops[child.first :], depth - child.first + 1
     rule = time_stop(world, vehicle, route, length - 1, False)
-    if rule == Rule.RIDE or rule == Rule.DELAY:
+    if rider.stage == ABOARD and is_late(rule):
         node.move = count  # this rider aboard can only get later
     if rule == Rule.NONE:
         child.cost = child.closed + plan_cost(world, vehicle, route, length, problem.weights)

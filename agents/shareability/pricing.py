@@ -14,6 +14,7 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
+from ridezoo.envs.engine.constraints import can_replace, latest_dropoff_s
 from ridezoo.envs.engine.costs import Weights, plan_cost
 from ridezoo.envs.engine.insertion import ROUNDING
 from ridezoo.envs.engine.plans import Rule, boarded_s, set_dropoff, set_pickup, time_stop
@@ -124,9 +125,8 @@ def _is_outdone(world: World, starts: Array, choice: int, below: float) -> bool:
     """Of two taxis that leave a rider's origin at one time, the dearer has the same routes at a greater loss."""
     own, v = starts[choice], world.vehicles[starts[choice].vehicle]
     for other in starts:
-        w = world.vehicles[other.vehicle]
-        alike = v.home < 0 and w.home < 0 and w.seats >= v.seats and abs(other.depart_s - own.depart_s) <= EPS
-        if alike and w.shift_end_s >= v.shift_end_s and other.loss + max(below, 0.0) < own.loss:
+        cheaper = other.loss + max(below, 0.0) < own.loss and abs(other.depart_s - own.depart_s) <= EPS
+        if cheaper and v.home < 0 and can_replace(world.vehicles[other.vehicle], v, math.inf):
             return True
     return False
 
@@ -187,10 +187,10 @@ def _is_promising(world: World, tree: RouteTree, vehicle: int, depth: int, loss:
         if tree.riders[row].stops == 1:
             r = world.requests[tree.riders[row].request]
             arrive_s = stop.leave_s + drive_s(world, stop.node, r.destination) - ROUNDING
-            aboard_s = arrive_s - boarded_s(world, vehicle, tree.stops, depth + 1, tree.riders[row].request)
-            if aboard_s > r.max_ride_s or arrive_s > r.due_s:
+            since_s = boarded_s(world, vehicle, tree.stops, depth + 1, tree.riders[row].request)
+            if arrive_s > latest_dropoff_s(r, since_s):
                 return False
-            loss += tree.weights.ride * (aboard_s - r.direct_s)
+            loss += tree.weights.ride * (arrive_s - since_s - r.direct_s)
             driving = max(driving, tree.legs[place, count + row])
     if loss + driving < effort.below:
         return True

@@ -3,7 +3,8 @@
 import math
 
 from ridezoo.base.jit import kernel
-from ridezoo.envs.engine.plans import Rule, time_stop
+from ridezoo.envs.engine.constraints import is_late
+from ridezoo.envs.engine.plans import time_stop
 from ridezoo.envs.engine.riders import alight, release
 from ridezoo.envs.engine.state import Kind, World, leave_s, log_stop
 
@@ -72,7 +73,7 @@ def release_lost_bookings(world: World) -> None:
         v, plan, i = world.vehicles[vehicle], world.plans[vehicle], 0
         while i < v.stops:
             rule = time_stop(world, vehicle, plan, i, False)
-            if rule == Rule.WAIT or rule == Rule.SHIFT:
+            if plan[i].kind == Kind.PICKUP and is_late(rule):
                 release(world, plan[i].request)
             else:
                 i += 1

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
+from ridezoo.envs.engine.constraints import is_late
 from ridezoo.envs.engine.costs import Weights, plan_cost, plan_metres
 from ridezoo.envs.engine.orders import try_plan
 from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup, time_plan, time_stop
@@ -70,7 +71,7 @@ def place_pair(world: World, vehicle: int, count: int, weights: Weights, max_det
             trial[i - 1] = base[i - 1]
         trial[i] = work[PAIR, 0]
         rule = time_stop(world, vehicle, trial, i, False)
-        if rule == Rule.WAIT:
+        if is_late(rule):
             break  # a later place is reached later still
         for j in range(i, count + 1 if rule == Rule.NONE else i):
             if j > i:

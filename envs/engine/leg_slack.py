@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
+from ridezoo.envs.engine.constraints import stop_slack
 from ridezoo.envs.engine.costs import Weights, plan_cost
 from ridezoo.envs.engine.insertion import BASE, PAIR, ROUNDING, TRIAL, Insertion, place_pair, splice
 from ridezoo.envs.engine.nearby import Queue, mark_on_the_way, take_marked
@@ -66,16 +67,15 @@ def list_leg_slacks(world: World, vehicle: int, base: Array, legs: Array) -> int
 def _limit_detours(world: World, vehicle: int, plan: Array, last: int, legs: Array) -> None:
     """Cut the slack of the gaps before a stop to what its limits leave."""
     stop, r, boards = plan[last], world.requests[plan[last].request], -1
-    fixed_s, ride_s = min(stop.latest_s, world.vehicles[vehicle].shift_end_s) - stop.arrive_s, math.inf
     if stop.kind == Kind.DROPOFF:
         for i in range(last):
             boards = i if plan[i].request == stop.request else boards
-        ride_s = (r.boarded_s if boards < 0 else plan[boards].depart_s) + r.max_ride_s - stop.arrive_s
-        fixed_s = min(r.due_s - stop.arrive_s, ride_s if boards < 0 else math.inf)
+    slack = stop_slack(world, vehicle, stop, r.boarded_s if boards < 0 else plan[boards].depart_s)
+    fixed_s = min(slack.window_s, slack.vehicle_s, slack.ride_s if boards < 0 else math.inf)
     for i in range(last + 1):
         gap = legs[i]
         gap.through_s = min(gap.through_s, fixed_s)
-        gap.slack_s = min(gap.slack_s, fixed_s, ride_s if i > boards else math.inf)
+        gap.slack_s = min(gap.slack_s, fixed_s, slack.ride_s if i > boards else math.inf)
         gap.pickups += stop.kind == Kind.PICKUP
 
 

@@ -9,6 +9,7 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.derived import derived
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.city.routing import next_node, prefetch_length, prefetch_next_node, route_cost, route_length_m
+from ridezoo.envs.engine.constraints import latest_pickup_s
 from ridezoo.envs.engine.riders import alight, board, expire_requests, release, reveal_requests
 from ridezoo.envs.engine.state import EPS, Kind, Status, World, drive_s, log_stop, record
 
@@ -145,7 +146,7 @@ def _serve_first_stop(world: World, future: FutureEvents, vehicle: int, give_up:
         absent = r.status != Status.ASSIGNED or r.vehicle != vehicle
         if absent and not give_up:
             return False
-        latest_s = min(stop.latest_s, v.shift_end_s)
+        latest_s = min(stop.latest_s, latest_pickup_s(v))
         if len(future.gives_up_s) and math.isnan(r.pickup_s):
             latest_s = min(latest_s, future.gives_up_s[request])
         if absent or begin_s > latest_s + EPS or (stop.transfer and future.misses[request]):

@@ -3,6 +3,7 @@
 Filters mark in one loop and gather in another. A write whose place depends on a table's entry holds up later reads.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ridezoo.base.intrinsics import lowest_bit, prefetch
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.city.cells import MOST_CELLS, MOST_UNITS
 from ridezoo.city.routing import prefetch_cost
+from ridezoo.envs.engine.constraints import are_interchangeable
 from ridezoo.envs.engine.insertion import ROUNDING
 from ridezoo.envs.engine.state import EPS, Status, World, drive_s, leave_s, record
 
@@ -136,9 +138,8 @@ def _find_twin(world: World, searching: SearchingVehicles, vehicle: int, seeks: 
     """Idle vehicles gather at a few nodes, where they all perceive the same. No branch is taken on the data."""
     v, now_s = world.vehicles[vehicle], world.clock[0].now_s
     empty, other = seeks & _stands_empty(v, now_s), searching.places.last_empty[np.uint32(v.node)]
-    w = world.vehicles[np.uint32(other)]
-    alike = (w.node == v.node) & (w.seats == v.seats) & (w.shift_end_s == v.shift_end_s) & _stands_empty(w, now_s)
-    twin = vehicle + (searching.places.twin[np.uint32(other)] - vehicle) * (empty & alike & (other < vehicle))
+    alike = _stands_empty(world.vehicles[other], now_s) & are_interchangeable(world, vehicle, other, math.inf)
+    twin = vehicle + (searching.places.twin[other] - vehicle) * (empty & alike & (other < vehicle))
     searching.places.last_empty[np.uint32(v.node)] = other + (twin - other) * empty
     return twin
 

@@ -9,6 +9,7 @@ import numpy as np
 from ridezoo.base.arrays import Array
 from ridezoo.base.derived import derived
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
+from ridezoo.envs.engine.constraints import has_no_limits, latest_dropoff_s
 from ridezoo.envs.engine.nearby import (
     Queue,
     SearchingVehicles,
@@ -115,7 +116,7 @@ def _tightest_ride(world: World, vehicle: int) -> tuple[int, float]:
     goal, latest_s, least_s = 0, math.inf, math.inf
     for i in range(world.vehicles[vehicle].riders):
         r = world.requests[world.aboard[vehicle, i]]
-        left_s = min(r.boarded_s + r.max_ride_s, r.due_s) - world.clock[0].now_s - world.rules.boarding_s + 2 * EPS
+        left_s = latest_dropoff_s(r, r.boarded_s) - world.clock[0].now_s - world.rules.boarding_s + 2 * EPS
         slack_s = left_s - drive_s(world, world.vehicles[vehicle].node, r.destination)
         if slack_s < least_s:
             goal, latest_s, least_s = r.destination, left_s, slack_s
@@ -126,7 +127,7 @@ def _tightest_ride(world: World, vehicle: int) -> tuple[int, float]:
 def _is_easy(world: World, vehicle: int, request: int) -> bool:
     """An empty taxi that comes in time can only break the rider's own limit, by the wait for one step."""
     v, r = world.vehicles[vehicle], world.requests[request]
-    unbound = (v.riders == 0) & (v.home < 0) & (v.shift_end_s >= r.deadline_s) & (r.due_s == math.inf)
+    unbound = (v.riders == 0) & has_no_limits(v, r.deadline_s) & (r.due_s == math.inf)
     return unbound and not r.changing and drive_s(world, r.origin, r.destination) + world.rules.step_s <= r.max_ride_s
 
 

@@ -1,4 +1,7 @@
-"""The one plan check: timing a vehicle's stops, and naming the first rule that they break."""
+"""The one plan check: timing a vehicle's stops, and naming the first rule that they break.
+
+`constraints.py` has what searches may conclude from these rules, and says what a new rule must add there.
+"""
 
 import math
 from enum import IntEnum

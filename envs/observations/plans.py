@@ -9,6 +9,7 @@ from typing import Any
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.city.routing import next_node
+from ridezoo.envs.engine.constraints import stop_slack
 from ridezoo.envs.engine.plans import append_dropoffs, boarded_s, time_plan
 from ridezoo.envs.engine.state import Kind, World, drive_s, leave_s
 from ridezoo.envs.observations.market import (
@@ -129,16 +130,15 @@ def _describe_way(world: World, market: Market, vehicle: int, plan: Array, at_s:
 
 @inline_kernel
 def _slack_s(world: World, vehicle: int, plan: Array, first: int) -> float:
-    """Return the longest detour before stop `first` that breaks no limit."""
+    """Return the longest detour before stop `first` that breaks no rider's limit and gets a driver home in time.
+
+    `Slack.vehicle_s` is no part of this feature.
+    """
     v, slack_s, detour_at_s = world.vehicles[vehicle], math.inf, plan[first].arrive_s
     for i in range(first, len(plan)):
-        stop, r = plan[i], world.requests[plan[i].request]
-        slack_s = min(slack_s, stop.latest_s - stop.arrive_s)
-        if stop.kind == Kind.DROPOFF:
-            since_s = boarded_s(world, vehicle, plan, i, stop.request)
-            slack_s = min(slack_s, r.due_s - stop.arrive_s)
-            if since_s < detour_at_s:
-                slack_s = min(slack_s, since_s + r.max_ride_s - stop.arrive_s)
+        since_s = boarded_s(world, vehicle, plan, i, plan[i].request) if plan[i].kind == Kind.DROPOFF else math.inf
+        slack = stop_slack(world, vehicle, plan[i], since_s)
+        slack_s = min(slack_s, slack.window_s, slack.ride_s if since_s < detour_at_s else math.inf)
     if v.home >= 0:
         last = plan[len(plan) - 1]
         slack_s = min(slack_s, v.home_by_s - last.depart_s - drive_s(world, last.node, v.home))

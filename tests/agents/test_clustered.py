@@ -63,7 +63,7 @@ def test_vehicles_that_stand_together_are_all_used_in_one_batch():
 def searched(planner, weights, *, few, max_nodes=10**7):
     """Search all pending requests, as one tree if they are at most `few`, and else by branch and price."""
     idle = np.flatnonzero(np.isfinite(planner.vehicles["ready_s"]))
-    with mock.patch("ridezoo.agents.shareability.branch_and_price.FEW", few):
+    with mock.patch("ridezoo.agents.shareability.branch_and_price.MOST_IN_ONE_TREE", few):
         return best_routes(planner, planner.world, planner.pending, idle, Weights(*weights), len(idle), max_nodes)
 
 

@@ -75,9 +75,7 @@ def test_the_generated_city_has_one_way_streets_a_park_and_a_day_of_trips():
 
 
 def test_only_the_routing_module_looks_inside_the_route_tables():
-    field_or_item = re.compile(
-        r"\btables(\.(cost|length_m|next_node)\b|\[)|\.next_node\b|\w, \w+ = [\w.]+\.tables$", re.M
-    )
+    field_or_item = re.compile(r"\btables\.(cost|length_m)\b|\.next_node\b|\.tables\[|, \w+ = [\w.]+\.tables\n")
     folders = ("ridezoo", "envs", "agents", "rebalancers")
     sources = {path.resolve() for folder in folders for path in (ROOT / folder).rglob("*.py")}
     readers = [path.name for path in sources if field_or_item.search(path.read_text(encoding="utf-8"))]

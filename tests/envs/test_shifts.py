@@ -1,20 +1,28 @@
 """Shifts on the line, and all the market's rules together on random cities."""
 
+import itertools
+import math
+import re
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ridezoo import InputError, PlanError, Stop, measure
+from ridezoo.agents.shareability import Shareability, branch_and_price
+from ridezoo.envs.engine.constraints import can_replace, has_no_limits, vehicle_classes
+from ridezoo.envs.engine.costs import plan_cost
 from ridezoo.envs.observations import observation_class
 from ridezoo.study.metrics import accounts, legs, rides
-from tests.cities import city_seeds, driver, line, random_episode, random_graph, rules, seeds
+from tests.cities import ROOT, city_seeds, driver, line, random_episode, random_graph, rules, seeds
 from tests.envs.test_edge_periods import slowed
 from tests.markets import PLAYERS, PRICES, market, played
 from tests.oracles import audit
 
 DISPATCHERS = ["nearest", "insertion", "assignment", "alonso-mora", "dtad,cluster_size=3", "dycos", "adp,reassign_s=10"]
-DISPATCHERS += ["shareability,cluster_size=3,clustering=hierarchical"]
+DISPATCHERS += ["shareability,cluster_size=3,clustering=hierarchical", "shareability"]
 
 
 @pytest.mark.parametrize(("policy", "planning"), PLAYERS)
@@ -41,6 +49,45 @@ def test_a_farther_vehicle_comes_at_once_if_the_nearest_would_be_off_duty(policy
         return played(market([(0, 10, 20, 1)], vehicles, shifts=shifts, planning=planning), policy)["pickup_s"][0]
 
     assert pickup_s([0, 19], [(0, None), (0, 89)]) == pickup_s([0], [(0, None)]) < 900
+
+
+@pytest.mark.parametrize("ends_s", [(None, 15), (15, None)])
+def test_branch_and_price_tells_apart_vehicles_that_share_a_start_but_not_a_shift(ends_s):
+    """Two parties of three wait 10 s away, and six single riders 30 s away, whom the short shift cannot reach."""
+    requests = [(0, 9, 0, 3)] * 2 + [(0, 13, 20, 1)] * 6
+    simulation = market(requests, [10, 10], shifts=[(0, end_s) for end_s in ends_s], max_wait_s=40)
+    with mock.patch.object(branch_and_price, "best_partition", wraps=branch_and_price.best_partition) as searched:
+        simulation.step(simulation.ask("shareability"))
+    vehicle, short, long = simulation.fleet.requests["vehicle"], ends_s.index(15), ends_s.index(None)
+    assert searched.call_count == 1
+    assert sorted(vehicle[:2]) == [-1, short] and sorted(vehicle[2:]) == [-1, -1, *[long] * 4]
+
+
+def test_shifts_that_end_after_every_deadline_do_not_split_a_class_of_vehicles():
+    world = market([(0, 1, 2, 1)], [7, 3, 3, 3], shifts=[(0, None), (0, 100), (0, 200), (0, None)]).fleet.world
+    classes = [vehicle_classes(world, np.arange(4), until_s).tolist() for until_s in (100, 200, 201)]
+    assert classes == [[1, 0, 0, 0], [2, 0, 1, 1], [3, 0, 1, 2]]
+
+
+def test_comparisons_of_vehicles_know_every_field_that_the_plan_check_reads():
+    """Each field in turn is changed. Those that say where a vehicle is, and what it carries, stay the same."""
+    planner = market([(0, 3, 9, 2)], [0, 0]).fleet
+    vehicles, plan, decisive = planner.world.vehicles, [Stop("pickup", 0), Stop("dropoff", 0)], set()
+    fields = set(vehicles.dtype.names) - {"node", "ready_s", "load", "riders", "stops"}
+    assert planner.check(0, plan).broken is None and has_no_limits(vehicles[0], math.inf)
+    for field, value in itertools.product(fields, (0, 1, 39)):
+        vehicles[1] = vehicles[0]
+        vehicles[field][1] = value
+        if planner.check(1, plan).broken:
+            decisive.add(field)
+            assert not can_replace(vehicles[1], vehicles[0], math.inf), field
+            assert field == "seats" or not has_no_limits(vehicles[1], math.inf), field
+    assert decisive >= {"seats", "home", "shift_end_s"}
+
+
+def test_no_policy_has_code_for_shifts():
+    sources = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "agents").rglob("*.py")}
+    assert sources and [name for name, text in sources.items() if re.search("shift_|SHIFT", text)] == []
 
 
 def test_a_plan_with_a_pick_up_after_the_shift_is_refused():
@@ -120,6 +167,25 @@ def test_every_policy_keeps_every_rule_of_the_market(policy, city, seed, keys, r
     full = 2 + served["direct_m"] / 100 + served["direct_s"] / 10
     assert served["fare"].tolist() == pytest.approx((full * (1 - 0.25 * served["shared"])).tolist(), rel=1e-5)
     assert accounts(logs, legs(logs))["revenue"].sum() == pytest.approx(measure(logs)["revenue"])
+
+
+@given(city_seeds, seeds)
+def test_branch_and_price_is_as_good_as_the_whole_tree_for_vehicles_that_share_starts(city, seed):
+    def cost(most_riders_in_one_tree):
+        simulation = random_episode(city, seed, requests=7, vehicles=4, span_s=0, max_wait_s=200, max_detour=2)
+        rng, episode = np.random.default_rng(seed), simulation.engine.episode
+        taxis = [driver(0, node, -1) for node in episode.vehicles["origin"][[0, 0, 0, 1]]]
+        shifts = [(end_s, 0) for end_s in rng.choice([30, 70, 140, np.inf], 4)]
+        simulation.reset(seed, episode=episode._replace(vehicles=taxis, shifts=shifts))
+        planner, policy = simulation.fleet, Shareability(max_nodes=10**7, vehicle_choices=4)
+        weights = policy.weights(planner)
+        with mock.patch.object(branch_and_price, "MOST_IN_ONE_TREE", most_riders_in_one_tree):
+            policy.dispatch(planner, rng)
+        world = planner.world
+        costs = [plan_cost(world, v, world.plans[v], stops, weights) for v, stops in enumerate(world.vehicles["stops"])]
+        return len(planner.pending), sum(costs)
+
+    assert cost(0) == pytest.approx(cost(7), abs=1e-3)
 
 
 @settings(max_examples=15)
