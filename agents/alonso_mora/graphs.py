@@ -54,8 +54,8 @@ class _Batch(NamedTuple):
     """Each vehicle's cost with no new request; infinite if its plan is to be left alone."""
     pairs: Array
     """The edges between requests, worked out when first needed."""
-    ghost: World
-    """The world with one empty vehicle in place of the fleet."""
+    virtual: World
+    """The world with the paper's virtual vehicle, which is empty and has no limits, in place of the fleet."""
     chosen: Array
     """Work space for the requests of one trip."""
 
@@ -64,12 +64,12 @@ def list_trips(
     world: World, requests: Array, weights: Weights, limits: Limits, search: RouteSearch
 ) -> tuple[Trips, dict[str, bool]]:
     """Return the feasible trips of a batch, and which work limits were met."""
-    ghost = world._replace(vehicles=blank_vehicles(1))
-    ghost.vehicles["seats"] = world.aboard.shape[1]
+    virtual = world._replace(vehicles=blank_vehicles(1))
+    virtual.vehicles["seats"] = world.aboard.shape[1]
     pairs = np.zeros((len(requests), len(requests)), np.int8)
-    batch = _Batch(requests, weights, search, np.empty(len(world.vehicles)), pairs, ghost, np.empty(64, np.int64))
+    batch = _Batch(requests, weights, search, np.empty(len(world.vehicles)), pairs, virtual, np.empty(64, np.int64))
     costs = np.full((len(requests), len(world.vehicles)), np.inf)
-    _price_singles(world, batch, SearchingVehicles.blank(len(world.vehicles)), costs)
+    _cost_singles(world, batch, SearchingVehicles.blank(len(world.vehicles)), costs)
 
     holder = world.requests["vehicle"][requests]
     promised = (holder >= 0) & np.isfinite(batch.base[holder])
@@ -104,7 +104,7 @@ def routes_of(
 
 
 @kernel
-def _price_singles(world: World, batch: _Batch, searching: SearchingVehicles, costs: Array) -> None:
+def _cost_singles(world: World, batch: _Batch, searching: SearchingVehicles, costs: Array) -> None:
     """The edges between requests and vehicles."""
     for vehicle in range(len(world.vehicles)):
         batch.base[vehicle] = best_route(world, vehicle, batch.chosen[:0], batch.weights, batch.search)
@@ -119,13 +119,13 @@ def _price_singles(world: World, batch: _Batch, searching: SearchingVehicles, co
         for cell in range(cells):
             if world.clock[0].now_s + floor_s(world, cell, r.origin) > r.deadline_s + EPS:
                 continue
-            for vehicle in searching.vehicle[searching.places.first[cell] : searching.places.first[cell + 1]]:
+            for vehicle in searching.vehicle[searching.by_cell.first[cell] : searching.by_cell.first[cell + 1]]:
                 if within_reach(world, vehicle, request) and might_take(world, vehicle, request):
                     cost = best_route(world, vehicle, batch.requests[row : row + 1], batch.weights, batch.search)
                     costs[row, vehicle] = cost - batch.base[vehicle]
     for vehicle in range(len(world.vehicles)):
-        for row in range(len(costs) if searching.places.twin[vehicle] != vehicle else 0):
-            costs[row, vehicle] = costs[row, searching.places.twin[vehicle]]
+        for row in range(len(costs) if searching.by_cell.representative[vehicle] != vehicle else 0):
+            costs[row, vehicle] = costs[row, searching.by_cell.representative[vehicle]]
 
 
 @kernel
@@ -142,19 +142,19 @@ def _grow_trips(
     world: World, batch: _Batch, vehicles: Array, costs: Array, edges: Array, limit: int, out: Trips
 ) -> tuple[int, bool]:
     masks, count, cut = np.empty(MOST_CANDIDATES + limit, np.int64), 0, False
-    prices = np.empty(len(masks))
+    trip_costs = np.empty(len(masks))
     for vehicle in vehicles:
         rows = np.flatnonzero(edges[:, vehicle])
         count = _add_current(world, batch, vehicle, rows, out, count)
         rows = rows[np.argsort(costs[rows, vehicle], kind="mergesort")]
         found = 0
         while found < min(len(rows), MOST_CANDIDATES) and costs[rows[found], vehicle] < math.inf:
-            masks[found], prices[found] = 1 << found, costs[rows[found], vehicle]
+            masks[found], trip_costs[found] = 1 << found, costs[rows[found], vehicle]
             found += 1
-        found, complete = _combine(world, batch, vehicle, rows[:found], masks, prices, limit)
+        found, complete = _combine(world, batch, vehicle, rows[:found], masks, trip_costs, limit)
         cut |= not complete or len(rows) > MOST_CANDIDATES
         for i in range(found):
-            trip = _open_trip(out, count, vehicle, prices[i], False)
+            trip = _open_trip(out, count, vehicle, trip_costs[i], False)
             for bit in range(min(len(rows), MOST_CANDIDATES)):
                 if masks[i] >> bit & 1:
                     out.members[out.table[trip].first + out.table[trip].size] = rows[bit]
@@ -189,7 +189,7 @@ def _add_current(world: World, batch: _Batch, vehicle: int, rows: Array, out: Tr
 
 @kernel
 def _combine(
-    world: World, batch: _Batch, vehicle: int, rows: Array, masks: Array, prices: Array, limit: int
+    world: World, batch: _Batch, vehicle: int, rows: Array, masks: Array, trip_costs: Array, limit: int
 ) -> tuple[int, bool]:
     """Grow trips one request at a time from the single ones in `masks`. Only one whose parts all work is tried."""
     found, begin, tried = len(rows), 0, 0
@@ -209,7 +209,7 @@ def _combine(
                 tried += 1
                 cost = best_route(world, vehicle, batch.chosen[:size], batch.weights, batch.search)
                 if cost < math.inf:
-                    masks[found], prices[found] = mask, cost - batch.base[vehicle]
+                    masks[found], trip_costs[found] = mask, cost - batch.base[vehicle]
                     found += 1
         begin = end
     return found, True
@@ -241,8 +241,8 @@ def _gather_if_parts_work(batch: _Batch, rows: Array, mask: int, smaller: Array)
 def _are_shareable(batch: _Batch) -> bool:
     """Tell whether an empty vehicle at the origin of either of two requests could serve both."""
     for request in batch.chosen[:2]:
-        batch.ghost.vehicles[0].node = batch.ghost.requests[request].origin
-        if best_route(batch.ghost, 0, batch.chosen[:2], batch.weights, batch.search) < math.inf:
+        batch.virtual.vehicles[0].node = batch.virtual.requests[request].origin
+        if best_route(batch.virtual, 0, batch.chosen[:2], batch.weights, batch.search) < math.inf:
             return True
     return False
 

@@ -9,7 +9,7 @@ from ridezoo.base.jit import kernel
 
 WHOLE = 1e-6
 COLUMNS = 2500
-"""HiGHS is given about this many trips at a time. The prices of the relaxation show when that loses nothing."""
+"""HiGHS is given about this many trips at a time. The duals of the relaxation show when that loses nothing."""
 
 
 def select_trips(trips: Trips, unserved_cost: float, max_nodes: int) -> tuple[Array, bool]:
@@ -19,7 +19,7 @@ def select_trips(trips: Trips, unserved_cost: float, max_nodes: int) -> tuple[Ar
     """
     if not len(trips.table):
         return np.empty(0, np.int64), True
-    # A promised request is served in every solution, so it needs no price.
+    # A promised request is served in every solution, so serving it gains nothing.
     gains = np.add.reduceat(np.where(trips.promised[trips.members], 0.0, unserved_cost), trips.table["first"])
     costs = trips.table["cost"] - gains
     solved, optimal = _solve(trips, costs, max_nodes) if max_nodes else (None, False)
@@ -92,10 +92,10 @@ def _relax(trips: Trips, costs: Array, needed: Array, offered: Array) -> tuple[A
     columns, free = _columns(trips, needed.argsort(kind="stable").argsort()), int((~needed).sum())
     while True:
         kept = np.flatnonzero(offered)
-        shares, prices = relax(costs[kept], columns.take(kept), free, len(needed))
-        paid, trip = prices[columns.rows], np.arange(len(costs)).repeat(np.diff(columns.starts))
-        reduced = costs - np.bincount(trip, paid * (columns.rows < free))
-        reduced -= np.bincount(trip, paid * (columns.rows >= free))
+        shares, duals = relax(costs[kept], columns.take(kept), free, len(needed))
+        entry_duals, trip = duals[columns.rows], np.arange(len(costs)).repeat(np.diff(columns.starts))
+        reduced = costs - np.bincount(trip, entry_duals * (columns.rows < free))
+        reduced -= np.bincount(trip, entry_duals * (columns.rows >= free))
         better = np.flatnonzero(~offered & (reduced < -WHOLE))
         if not len(better):
             return np.bincount(kept, shares, len(costs)), reduced

@@ -1,7 +1,7 @@
 """DyCOS, the dynamic carpooling optimisation system of Ben Cheikh-Graiet et al. (2020).
 
 `matrices` says which vehicles pass each rider, `journeys` gives a rider a direct ride, a transfer or a detour, `tabu`
-searches over those, and `scores` and `choquet` judge a solution. Departures are listed in docs/carpooling.md.
+searches over those, and `scores` and `choquet` score a solution. Departures are listed in docs/carpooling.md.
 """
 
 from typing import Literal
@@ -11,8 +11,8 @@ import numpy as np
 from ridezoo.agents.dycos.choquet import interaction_matrix
 from ridezoo.agents.dycos.journeys import Options, Solution
 from ridezoo.agents.dycos.matrices import build_matrices
-from ridezoo.agents.dycos.scores import Judge
-from ridezoo.agents.dycos.tabu import Effort, tabu_search
+from ridezoo.agents.dycos.scores import Scorer
+from ridezoo.agents.dycos.tabu import StoppingRule, tabu_search
 from ridezoo.agents.search.batches import batch_is_due
 from ridezoo.base.settings import Count, Hundreds, NotNegative, Thousands, configurable
 from ridezoo.envs.views.planner import Planner
@@ -58,16 +58,17 @@ class DyCOS:
     def dispatch(self, planner: Planner, rng: np.random.Generator) -> None:
         if not batch_is_due(planner, self.batch_s) or not len(planner.pending):
             return
-        solution, judge = self.prepare(planner)
+        solution, scorer = self.prepare(planner)
         if riders := len(solution.riders):
             scale = max(riders, SMALLEST_BATCH)
-            tabu_search(planner.world, solution, judge, Effort(self.iterations * scale, self.patience * scale), rng)
+            stopping = StoppingRule(self.iterations * scale, self.patience * scale)
+            tabu_search(planner.world, solution, scorer, stopping, rng)
             changed = np.flatnonzero(solution.fleet["count"] > planner.vehicles["stops"])
             planner.assign_records(changed, solution.plans[changed], solution.fleet["count"][changed].copy())
             planner.counters.update({"detoured_riders": int((solution.riders["detour_m"] > 0).sum())})
 
-    def prepare(self, planner: Planner) -> tuple[Solution, Judge]:
+    def prepare(self, planner: Planner) -> tuple[Solution, Scorer]:
         """Return the solution in which no pending request is served, and what scores it."""
         matrices = build_matrices(planner, planner.scenario.walk_m * self.walking, self.hold_s, self.candidates)
         options = Options(self.transfers, self.detours, self.detour_m, self.hold_s, self.margin_s, self.direct_first)
-        return Solution.empty(planner, matrices, options), Judge.of(planner, matrices.requests, self._interactions)
+        return Solution.empty(planner, matrices, options), Scorer.of(planner, matrices.requests, self._interactions)

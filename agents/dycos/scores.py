@@ -15,8 +15,8 @@ from ridezoo.envs.views.planner import Planner
 WAIT, DELAY, ROUTE, CO2, COST = range(5)
 
 
-class Judge(NamedTuple):
-    """The bounds of each criterion for one batch."""
+class Scorer(NamedTuple):
+    """What scoring a batch's solutions needs: the bounds of each criterion, and the interactions between them."""
 
     worst: Array
     """A row for each rider: what they add to each criterion if they are not served."""
@@ -27,7 +27,7 @@ class Judge(NamedTuple):
     """The criteria of the solution that was scored last, from 0 to 1."""
 
     @classmethod
-    def of(cls, planner: Planner, requests: Array, interactions: Array) -> "Judge":
+    def of(cls, planner: Planner, requests: Array, interactions: Array) -> "Scorer":
         """At best a rider is driven straight there at once, free of cost and CO2. At worst, every limit is used up."""
         scenario, records = planner.scenario, planner.requests[requests]
         km = planner.network.distance(records["origin"], records["destination"]) / 1000
@@ -40,7 +40,7 @@ class Judge(NamedTuple):
 
 
 @kernel
-def score(judge: Judge, totals: Array, unserved: int) -> float:
+def score(judge: Scorer, totals: Array, unserved: int) -> float:
     """Return a score from 0 to 1, in which one more unserved rider weighs as much as all the criteria together."""
     for i in range(len(totals)):
         span = judge.upper[i] - judge.lower[i]

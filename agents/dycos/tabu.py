@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridezoo.agents.dycos.journeys import Solution, ride_direct, ride_with_detour, ride_with_transfer, take_out
-from ridezoo.agents.dycos.scores import Judge, score
+from ridezoo.agents.dycos.scores import Scorer, score
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import kernel
 from ridezoo.envs.engine.state import World
@@ -22,8 +22,8 @@ TENURE = 5
 """A triplet stays tabu for this many iterations for each rider of the batch."""
 
 
-class Effort(NamedTuple):
-    """The two stopping rules, in iterations."""
+class StoppingRule(NamedTuple):
+    """The search stops after `iterations`, or after `patience` iterations without a better score."""
 
     iterations: int
     patience: int
@@ -42,7 +42,7 @@ class _Memory(NamedTuple):
     best_totals: Array
 
 
-def tabu_search(world: World, solution: Solution, judge: Judge, effort: Effort, rng: np.random.Generator) -> int:
+def tabu_search(world: World, solution: Solution, judge: Scorer, effort: StoppingRule, rng: np.random.Generator) -> int:
     """Turn an empty solution into the best one found, and return the number of iterations made."""
     riders, width = solution.matrices.departures.shape
     tabu = np.full((riders, width + 1, width + 1), -1, np.int32)
@@ -52,7 +52,7 @@ def tabu_search(world: World, solution: Solution, judge: Judge, effort: Effort, 
 
 
 @kernel
-def score_of(solution: Solution, judge: Judge, totals: Array) -> float:
+def score_of(solution: Solution, judge: Scorer, totals: Array) -> float:
     """Return a solution's score. `totals` is work space."""
     unserved = 0
     for i in range(len(totals)):
@@ -66,7 +66,7 @@ def score_of(solution: Solution, judge: Judge, totals: Array) -> float:
 
 
 @kernel
-def _search(world: World, solution: Solution, judge: Judge, effort: Effort, memory: _Memory, seed: int) -> int:
+def _search(world: World, solution: Solution, judge: Scorer, effort: StoppingRule, memory: _Memory, seed: int) -> int:
     np.random.seed(seed)  # numba's own generator, not NumPy's
     _place_all(world, solution, memory, len(solution.riders), 0)
     least, improved = score_of(solution, judge, memory.totals), 0

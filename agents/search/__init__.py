@@ -1,1 +1,1 @@
-"""Compiled searches for plans, shared by the dispatchers. All of them test feasibility with the engine's check."""
+"""What several dispatchers share: batch timing, cost weights, the matrix of insertion costs, and the HiGHS solver."""

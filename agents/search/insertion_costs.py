@@ -20,13 +20,13 @@ def price_insertions(world: World, requests: Array, weights: Weights, work: Arra
 
 
 @kernel
-def _price(world: World, requests: Array, weights: Weights, work: Array, openings: Array, costs: Array) -> None:
+def _price(world: World, requests: Array, weights: Weights, work: Array, legs: Array, costs: Array) -> None:
     for vehicle in range(len(world.vehicles)):
         count = UNLISTED
         for row in range(len(requests)):
             if within_reach(world, vehicle, requests[row]):
                 if count == UNLISTED:
-                    count = list_leg_slacks(world, vehicle, work[BASE], openings)
-                guess = estimate(world, requests[row], openings, count, weights, math.inf)
+                    count = list_leg_slacks(world, vehicle, work[BASE], legs)
+                guess = estimate(world, requests[row], legs, count, weights, math.inf)
                 if guess.place.cost < math.inf:
                     costs[row, vehicle] = confirm(world, vehicle, requests[row], guess, weights, work).cost

@@ -2,7 +2,7 @@
 
 Greedy insertion gives the first bound. A few riders are then searched as one tree, in which a branch grows by an
 origin, by the destination of a rider aboard, or, when nobody is aboard, by the first origin of another vehicle's route.
-That tree is too large for more riders, so `partition.py` searches single routes and combines them.
+That tree is too large for more riders, so `set_partitioning.py` combines single routes by branch and price.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ridezoo.agents.shareability.pricing import START, RouteTree, write_route
-from ridezoo.agents.shareability.set_partitioning import Pool, as_routes, best_partition
+from ridezoo.agents.shareability.set_partitioning import MasterProblem, as_routes, best_partition
 from ridezoo.base.arrays import Array
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.envs.engine.constraints import is_late, vehicle_classes
@@ -55,12 +55,10 @@ def best_routes(
 ) -> tuple[tuple[Array, Array, Array], bool]:
     """Return vehicles with their plans and the lengths of those, and whether they are proven best."""
     network, records, fleet = planner.network, planner.requests[requests], planner.vehicles[idle]
-    arrive_s = np.maximum(fleet["ready_s"], planner.now_s) + network.travel_time(
-        fleet["node"], records["origin"][:, None]
-    )
-    arrive_s[(arrive_s > records["deadline_s"][:, None] + EPS) | (fleet["seats"] < records["passengers"][:, None])] = (
-        np.inf
-    )
+    approach_s = network.travel_time(fleet["node"], records["origin"][:, None])
+    arrive_s = np.maximum(fleet["ready_s"], planner.now_s) + approach_s
+    arrive_s[arrive_s > records["deadline_s"][:, None] + EPS] = np.inf
+    arrive_s[fleet["seats"] < records["passengers"][:, None]] = np.inf
     nearest, possible = _candidates(arrive_s, choices)
     slots, kept = np.unique(nearest[possible]), possible.any(axis=1)
     problem = _Problem(
@@ -89,7 +87,7 @@ def best_routes(
 def _candidates(arrive_s: Array, choices: int) -> tuple[Array, Array]:
     """Return the vehicles that may start a route with each rider, and which of those entries can be used.
 
-    They are the nearest few, and one that is matched to this rider alone: where vehicles stand together, as at a
+    They are the nearest few, and one that is matched to this rider alone: where vehicles classes together, as at a
     depot, the nearest few are the same for everybody.
     """
     nearest = np.argsort(arrive_s, axis=1, kind="stable")[:, :choices]
@@ -104,12 +102,12 @@ def _candidates(arrive_s: Array, choices: int) -> tuple[Array, Array]:
 def _combine_routes(planner: Planner, world: World, problem: _Problem, max_nodes: int) -> bool:
     """Replace the problem's plans by the best partition, and tell whether that is proven."""
     requests = problem.riders["request"].copy()
-    stand = vehicle_classes(world, problem.vehicles, planner.requests["deadline_s"][requests].max())
-    _, first, stock = np.unique(stand, return_index=True, return_counts=True)
-    stands = np.sort(np.where(problem.choices < 0, -1, stand[problem.choices]), axis=1)
-    starts = np.zeros(stands.shape, START)
-    starts["stand"] = np.where(np.diff(stands, axis=1, prepend=-1) > 0, stands, -1)
-    starts["vehicle"] = problem.vehicles[first[stands]]
+    classes = vehicle_classes(world, problem.vehicles, planner.requests["deadline_s"][requests].max())
+    _, first, class_sizes = np.unique(classes, return_index=True, return_counts=True)
+    start_classes = np.sort(np.where(problem.choices < 0, -1, classes[problem.choices]), axis=1)
+    starts = np.zeros(start_classes.shape, START)
+    starts["vehicle_class"] = np.where(np.diff(start_classes, axis=1, prepend=-1) > 0, start_classes, -1)
+    starts["vehicle"] = problem.vehicles[first[start_classes]]
     tree = RouteTree.of(planner, requests, starts, problem.weights, max_nodes)
 
     slots, by_id = np.flatnonzero(problem.counts), np.argsort(requests)
@@ -118,14 +116,14 @@ def _combine_routes(planner: Planner, world: World, problem: _Problem, max_nodes
         plan = problem.plans[slot, : problem.counts[slot]]
         orders[row, : len(plan)] = by_id[np.searchsorted(requests, plan["request"], sorter=by_id)]
         costs[row] = _route_cost(world, problem.vehicles[slot], plan, problem.weights)
-    # A price that only just outweighs all costs keeps the relaxation well scaled.
+    # A penalty that only just outweighs all costs keeps the relaxation well scaled.
     unserved = min(UNSERVED, 100 * len(requests) * max(costs.max(initial=0), 1))
-    pool = Pool(tree, stock, unserved, as_routes(stand[slots], costs), orders)
-    exact = best_partition(world, tree, pool)
+    master = MasterProblem(tree, class_sizes, unserved, as_routes(classes[slots], costs), orders)
+    exact = best_partition(world, tree, master)
 
     problem.counts[:] = 0
-    for route, order in zip(pool.routes[pool.chosen], pool.orders[pool.chosen], strict=True):
-        slot = np.argmax((stand == route["stand"]) & (problem.counts == 0))
+    for route, order in zip(master.routes[master.chosen], master.orders[master.chosen], strict=True):
+        slot = np.argmax((classes == route["vehicle_class"]) & (problem.counts == 0))
         problem.counts[slot] = write_route(world, requests, order, problem.plans[slot])
     return exact
 
@@ -141,9 +139,8 @@ def _set_floors(planner: Planner, problem: _Problem, soonest_s: Array) -> None:
     records, weights, count = planner.requests[problem.riders["request"]], problem.weights, len(soonest_s)
     stops = np.r_[records["origin"], records["destination"]]
     sources = np.r_[stops, planner.vehicles["node"][problem.vehicles]][:, None]
-    legs = weights.drive * planner.network.travel_time(sources, stops) + weights.distance * planner.network.distance(
-        sources, stops
-    )
+    legs = weights.drive * planner.network.travel_time(sources, stops)
+    legs += weights.distance * planner.network.distance(sources, stops)
     legs[np.arange(2 * count), np.arange(2 * count)] = legs[2 * count :, count:] = np.inf
     least = legs.min(axis=0)
     problem.riders["pickup_floor"] = least[:count] + weights.wait * np.maximum(soonest_s - records["ready_s"], 0)

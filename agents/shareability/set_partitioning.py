@@ -1,8 +1,8 @@
-"""Choosing routes so that each rider is in one, by branch and price.
+"""The master problem of branch and price: choosing routes so that each rider is in at most one.
 
-The linear relaxation over the routes found so far puts a price on each rider and a rent on each vehicle. The tree of
-routes is searched for any that gain at these prices, and those join the relaxation. When none is left, its cost is a
-lower bound: a route that loses more than the gap to the best solution is in no better one. HiGHS chooses from the rest.
+The linear relaxation over the known routes gives a dual for each rider and each class of vehicles. `pricing.py` finds
+routes with a negative reduced cost, and those join the relaxation. When none is left, the relaxation is a lower bound.
+A route whose reduced cost exceeds the gap to the best solution is in no better solution. HiGHS chooses from the rest.
 """
 
 import math
@@ -24,17 +24,17 @@ ROUTES_PER_RIDER = 10
 SOLVER_NODES = 200
 
 
-class Pool:
-    """The cheapest known route for each stand and set of riders, and the best choice of them so far."""
+class MasterProblem:
+    """The cheapest known route for each class of vehicles and set of riders, and the best choice of them so far."""
 
-    def __init__(self, tree: RouteTree, stock: Array, unserved: float, routes: Array, orders: Array) -> None:
-        self._tree, self._stock, self._unserved, self._count = tree, stock, unserved, len(tree.riders)
+    def __init__(self, tree: RouteTree, class_sizes: Array, unserved: float, routes: Array, orders: Array) -> None:
+        self._tree, self._class_sizes, self._unserved, self._count = tree, class_sizes, unserved, len(tree.riders)
         self.routes, self.orders, self.chosen = routes, orders, np.arange(len(routes))
         self._costs = dict(zip(self._keys(routes, orders), routes["cost"], strict=True))
 
     def add(self, routes: Array, orders: Array, most: int) -> bool:
-        """Take the `most` new routes of least loss. Tell whether any was new."""
-        best, rows = np.argsort(routes["loss"], kind="stable"), list[int]()
+        """Take the `most` new routes of least reduced cost. Tell whether any was new."""
+        best, rows = np.argsort(routes["reduced_cost"], kind="stable"), list[int]()
         for row, key, cost in zip(best, self._keys(routes[best], orders[best]), routes["cost"][best], strict=True):
             if len(rows) == most:
                 break
@@ -45,81 +45,79 @@ class Pool:
         return bool(rows)
 
     def relax(self) -> float:
-        """Set the tree's prices and rents from the relaxation, and return its cost."""
-        result = linprog(self._net_costs(), *self._limits())
+        """Set the tree's duals from the relaxation, and return its cost."""
+        result = linprog(self._net_costs(), *self._constraints())
         duals, starts = result.ineqlin.marginals, self._tree.starts
-        self._tree.riders["price"], starts["rent"] = (
-            self._unserved + duals[: self._count],
-            -duals[self._count + starts["stand"]],
-        )
-        self._losses = result.lower.marginals
+        self._tree.riders["dual"] = self._unserved + duals[: self._count]
+        starts["dual"] = duals[self._count + starts["vehicle_class"]]
+        self._reduced_costs = result.lower.marginals
         if np.abs(result.x - result.x.round()).max() <= CLOSE:
-            self._offer(np.flatnonzero(result.x > 0.5))
+            self._keep_if_better(np.flatnonzero(result.x > 0.5))
         return float(result.fun)
 
     def choose(self, gap: float) -> bool:
-        """Solve the integer programme over the routes that lose less than `gap`. Tell whether that was finished."""
-        kept = np.r_[np.flatnonzero(self._losses <= gap + CLOSE), len(self._losses) : len(self.routes)]
-        matrix, most = self._limits()
+        """Solve the integer programme over the routes with a reduced cost up to `gap`. Tell if that was finished."""
+        kept = np.r_[np.flatnonzero(self._reduced_costs <= gap + CLOSE), len(self._reduced_costs) : len(self.routes)]
+        matrix, most = self._constraints()
         once, options = LinearConstraint(matrix[:, kept], 0, most), {"node_limit": SOLVER_NODES, "mip_rel_gap": 0}
         with muted():
             result = milp(
                 self._net_costs()[kept], constraints=once, bounds=Bounds(0, 1), integrality=1, options=options
             )
         if result.x is not None:
-            self._offer(kept[result.x > 0.5])
+            self._keep_if_better(kept[result.x > 0.5])
         return bool(result.status == 0)
 
     @property
     def cost(self) -> float:
-        """That of the chosen routes, less the cost of serving nobody."""
+        """The cost of the chosen routes, less the cost of serving nobody."""
         return float(self._net_costs()[self.chosen].sum())
 
-    def _offer(self, rows: Array) -> None:
+    def _keep_if_better(self, rows: Array) -> None:
         if self._net_costs()[rows].sum() < self.cost - CLOSE:
             self.chosen = rows
 
     def _net_costs(self) -> Array:
         return self.routes["cost"] - self._unserved * ((self.orders >= 0).sum(axis=1) // 2)
 
-    def _limits(self) -> tuple[csc_array, Array]:
-        """Each rider is in at most one route, and each stand has only so many vehicles."""
+    def _constraints(self) -> tuple[csc_array, Array]:
+        """Each rider is in at most one route, and each class has only so many vehicles."""
         route, stop = (self.orders >= 0).nonzero()
-        rows = np.r_[self.orders[route, stop], self._count + self.routes["stand"]]
+        rows = np.r_[self.orders[route, stop], self._count + self.routes["vehicle_class"]]
         entries = np.r_[np.full(len(route), 0.5), np.ones(len(self.routes))]
-        shape = self._count + len(self._stock), len(self.routes)
+        shape = self._count + len(self._class_sizes), len(self.routes)
         matrix = csc_array((entries, (rows, np.r_[route, : len(self.routes)])), shape=shape)
-        return matrix, np.r_[np.ones(self._count), self._stock]
+        return matrix, np.r_[np.ones(self._count), self._class_sizes]
 
     @staticmethod
     def _keys(routes: Array, orders: Array) -> map:  # type: ignore[type-arg]
-        return map(np.ndarray.tobytes, np.c_[routes["stand"], np.sort(orders, axis=1)])
+        return map(np.ndarray.tobytes, np.c_[routes["vehicle_class"], np.sort(orders, axis=1)])
 
 
-def best_partition(world: World, tree: RouteTree, pool: Pool) -> bool:
-    """Improve the pool's choice of routes. Tell whether it is proven best."""
+def best_partition(world: World, tree: RouteTree, master: MasterProblem) -> bool:
+    """Improve the master problem's choice of routes. Tell whether it is proven best."""
     singles, orders, _ = tree.search(world, math.inf, math.inf, longest=2)
-    if tree.spent or not len(singles):
-        return not tree.spent
-    pool.add(singles, orders, len(singles))
+    if tree.out_of_nodes or not len(singles):
+        return not tree.out_of_nodes
+    master.add(singles, orders, len(singles))
     most, allowance = ROUTES_PER_RIDER * len(tree.riders), FIRST_ALLOWANCE * max(singles["cost"].mean(), CLOSE)
-    bound, complete = pool.relax(), False
-    while not (complete or tree.spent):
+    bound, complete = master.relax(), False
+    while not (complete or tree.out_of_nodes):
         routes, orders, whole = tree.search(world, -CLOSE, allowance)
-        if pool.add(routes, orders, most):
-            bound = pool.relax()
+        if master.add(routes, orders, most):
+            bound = master.relax()
         else:
             complete, allowance = whole, GROWTH * allowance
-    solved = pool.cost - bound <= CLOSE or pool.choose(pool.cost - bound)
-    if complete and (gap := pool.cost - bound) > CLOSE:
+    solved = master.cost - bound <= CLOSE or master.choose(master.cost - bound)
+    if complete and (gap := master.cost - bound) > CLOSE:
         routes, orders, complete = tree.search(world, gap, math.inf)
-        if pool.add(routes, orders, len(routes) if complete else most):
-            solved = pool.choose(gap)
+        if master.add(routes, orders, len(routes) if complete else most):
+            solved = master.choose(gap)
     return complete and solved
 
 
-def as_routes(stands: Array, costs: Array) -> Array:
+def as_routes(classes: Array, costs: Array) -> Array:
     """Return `ROUTE` records."""
-    routes = np.zeros(len(stands), ROUTE)
-    routes["stand"], routes["cost"] = stands, costs
+    routes = np.zeros(len(classes), ROUTE)
+    routes["vehicle_class"], routes["cost"] = classes, costs
     return routes

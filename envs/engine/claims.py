@@ -5,7 +5,7 @@ from ridezoo.base.jit import kernel
 from ridezoo.envs.engine.plans import Rule, transfer_gap_s
 from ridezoo.envs.engine.state import EPS, Kind, Status, World
 
-OPEN, COUNT, JUDGE, CLOSE, PHASES = range(5)
+OPEN, COUNT, CHECK, CLOSE, PHASES = range(5)
 
 
 @kernel
@@ -20,12 +20,12 @@ def reconcile(world: World, vehicle: int, plan: Array, count: int, phase: int, r
         claim = world.claims[request]
         if phase == OPEN:
             claim.pickups, claim.offs, claim.ons, claim.counted = 0, 0, 0, False
-        elif phase == JUDGE and rule == Rule.NONE and not claim.counted:
+        elif phase == CHECK and rule == Rule.NONE and not claim.counted:
             claim.counted = True
             for holder in (world.requests[request].vehicle, world.requests[request].next_vehicle):
                 if holder >= 0 and not world.vehicles[holder].replanned:
                     _count(world, world.plans[holder], world.vehicles[holder].stops, request)
-            rule = _judge(world, request)
+            rule = _check_claim(world, request)
     return rule
 
 
@@ -47,7 +47,7 @@ def _count(world: World, plan: Array, count: int, only: int) -> None:
 
 
 @kernel
-def _judge(world: World, request: int) -> Rule:
+def _check_claim(world: World, request: int) -> Rule:
     r, claim = world.requests[request], world.claims[request]
     if claim.pickups > 1 or claim.ons > 1:
         return Rule.UNAVAILABLE

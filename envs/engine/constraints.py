@@ -19,7 +19,7 @@ from ridezoo.envs.engine.state import VEHICLE, Kind, World, leave_s
 
 
 class Slack(NamedTuple):
-    """How much later a vehicle could arrive at a stop, by each kind of limit. A kind that does not apply is infinite."""
+    """How much later a vehicle could arrive at a stop, by each kind of limit. It is infinite where none applies."""
 
     window_s: float
     """By the latest time of the rider's pick-up or drop-off."""

@@ -1,4 +1,4 @@
-"""The cheapest place for one request in one vehicle's plan."""
+"""The cheapest insertion of one request into one vehicle's plan."""
 
 import math
 from typing import NamedTuple
@@ -18,7 +18,7 @@ ROUNDING = 0.01
 
 
 class Insertion(NamedTuple):
-    """The pick-up goes before stop `pickup` of the present plan, and the drop-off before stop `dropoff`."""
+    """A place for a request in a plan: its pick-up goes before stop `pickup`, and its drop-off before `dropoff`."""
 
     cost: float
     """How much the plan's cost rises; infinite if there is no feasible place."""

@@ -21,7 +21,7 @@ PREFETCHED_TOGETHER = 32
 @by_reference
 @derived("moving", lambda future: np.zeros(len(future.offers) + 1, MOVING), source="offers")
 class FutureEvents(NamedTuple):
-    """What is to come. Only the engine holds it."""
+    """The events that are still to come. Only the engine holds them, so no policy can see the future."""
 
     requests: Array
     offers: Array

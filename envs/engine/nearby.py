@@ -31,25 +31,25 @@ MARGIN = 0.01
 """Units of the bounds that make up for the rounding of 32-bit numbers."""
 
 
-class Places(NamedTuple):
-    """Work space for sorting the searching."""
+class CellOrder(NamedTuple):
+    """Work space for sorting the searching vehicles by cell, and for finding those that can share one search."""
 
     first: Array
-    """Cell `c` has the searching' rows from `first[c]` to `first[c + 1]`."""
-    twin: Array
-    """For each vehicle of the fleet, an empty one just like it that has looked for it; or else itself."""
+    """Cell `c` has the rows of `SearchingVehicles` from `first[c]` to `first[c + 1]`."""
+    representative: Array
+    """For each vehicle of the fleet, the interchangeable vehicle that searches in its place, or else itself."""
     last_empty: Array
-    """For each node, the last empty vehicle that looked from it."""
+    """For each node, the last empty vehicle that searched from it."""
     unsorted: Array
 
     @classmethod
-    def blank(cls, vehicles: int) -> "Places":
+    def blank(cls, vehicles: int) -> "CellOrder":
         """Return room for a fleet."""
         first, last_empty = np.zeros(MOST_CELLS + 2, np.int64), np.zeros(2**16, np.int32)
         return cls(first, np.arange(vehicles), last_empty, np.zeros(vehicles + 1, np.uint32))
 
 
-@derived("places", lambda searching: Places.blank(len(searching.vehicle)), source="vehicle")
+@derived("by_cell", lambda searching: CellOrder.blank(len(searching.vehicle)), source="vehicle")
 class SearchingVehicles(NamedTuple):
     """Work space: the vehicles that look for requests, by cell, as a plain array for each field."""
 
@@ -58,12 +58,12 @@ class SearchingVehicles(NamedTuple):
     delay_s: Array
     """The time until it can leave its node."""
     limit_s: Array
-    """For each vehicle of the fleet, a request must be nearer than this. 0 if it is no seeker."""
-    places: Places = None  # type: ignore[assignment]
+    """For each vehicle of the fleet, a request must be nearer than this. It is 0 if the vehicle does not search."""
+    by_cell: CellOrder = None  # type: ignore[assignment]
 
     @classmethod
     def blank(cls, vehicles: int) -> "SearchingVehicles":
-        """Return room for a fleet, with no searching."""
+        """Return room for a fleet, in which no vehicle searches."""
         return cls(*(np.zeros(vehicles, dtype) for dtype in (np.int64, np.uint32, float, float)))  # type: ignore[arg-type]
 
 
@@ -76,9 +76,9 @@ class Queue(NamedTuple):
     in_range: Array
     """For each `WORD_BITS` of them and each cell, a bit for each request that might be perceived from there."""
     near: Array
-    """Those that one cell's vehicles might reach, nearest first."""
+    """The requests that one cell's vehicles might reach, nearest first."""
     rows: Array
-    """A choice of rows of either."""
+    """A selection of rows of `pending` or of `near`."""
     marks: Array
     """One for each row of `near`."""
     rings: Array
@@ -109,22 +109,23 @@ def floor_s(world: World, cell: int, node: int) -> float:
 
 @kernel
 def sort_by_cell(world: World, searching: SearchingVehicles) -> int:
-    """List the vehicles that have a `limit_s` and no twin by cell, and return the number of cells."""
-    cell, first, cells = world.cells.cell, searching.places.first, world.cells.floor.shape[1]
+    """List by cell the vehicles that have a `limit_s` and represent themselves. Return the number of cells."""
+    by_cell, cell, cells = searching.by_cell, world.cells.cell, world.cells.floor.shape[1]
+    first = by_cell.first
     for i in range(cells + 2):
         first[i] = 0
     count = 0
     for vehicle in range(len(world.vehicles)):
-        seeks = searching.limit_s[vehicle] > 0
-        searching.places.twin[vehicle] = _find_twin(world, searching, vehicle, seeks)
-        searching.places.unsorted[np.uint32(count)] = vehicle
-        count += seeks & (searching.places.twin[vehicle] == vehicle)
+        searches = searching.limit_s[vehicle] > 0
+        by_cell.representative[vehicle] = _find_representative(world, by_cell, vehicle, searches)
+        by_cell.unsorted[np.uint32(count)] = vehicle
+        count += searches & (by_cell.representative[vehicle] == vehicle)
     for i in range(count):
-        first[cell[np.uint32(world.vehicles[searching.places.unsorted[i]].node)] + 2] += 1
+        first[cell[np.uint32(world.vehicles[by_cell.unsorted[i]].node)] + 2] += 1
     for i in range(cells):
         first[i + 2] += first[i + 1]
     for i in range(count):
-        vehicle = searching.places.unsorted[i]
+        vehicle = by_cell.unsorted[i]
         node = np.uint32(world.vehicles[vehicle].node)
         row = first[cell[node] + 1]
         searching.vehicle[row], searching.node[row] = vehicle, node
@@ -134,14 +135,17 @@ def sort_by_cell(world: World, searching: SearchingVehicles) -> int:
 
 
 @inline_kernel
-def _find_twin(world: World, searching: SearchingVehicles, vehicle: int, seeks: bool) -> int:
-    """Idle vehicles gather at a few nodes, where they all perceive the same. No branch is taken on the data."""
+def _find_representative(world: World, by_cell: CellOrder, vehicle: int, searches: bool) -> int:
+    """Return the vehicle that searches for this one. Idle vehicles gather at a few nodes, and perceive the same there.
+
+    Arithmetic takes the place of `if`, since the processor could not predict these branches.
+    """
     v, now_s = world.vehicles[vehicle], world.clock[0].now_s
-    empty, other = seeks & _stands_empty(v, now_s), searching.places.last_empty[np.uint32(v.node)]
+    empty, other = searches & _stands_empty(v, now_s), by_cell.last_empty[np.uint32(v.node)]
     alike = _stands_empty(world.vehicles[other], now_s) & are_interchangeable(world, vehicle, other, math.inf)
-    twin = vehicle + (searching.places.twin[other] - vehicle) * (empty & alike & (other < vehicle))
-    searching.places.last_empty[np.uint32(v.node)] = other + (twin - other) * empty
-    return twin
+    chosen = vehicle + (by_cell.representative[other] - vehicle) * (empty & alike & (other < vehicle))
+    by_cell.last_empty[np.uint32(v.node)] = other + (chosen - other) * empty
+    return chosen
 
 
 @inline_kernel

@@ -1,4 +1,4 @@
-"""Riders who give up. When they would is the engine's secret, so it is no part of the world.
+"""Riders who give up. Policies must not know when a rider will, so that time is no part of the world.
 
 A rider who leaves a plan has the time of that step as `deadline_s`.
 """

@@ -44,7 +44,7 @@ RIVALRY = record(first_s="f8", second_s="f8", count="i8", winner="i4", by_priori
 @by_reference
 @derived("queue", lambda candidates: Queue.blank(len(candidates.rivalry)), source="rivalry")
 class Candidates(NamedTuple):
-    """A row for each vehicle."""
+    """The requests that the vehicles perceive, and their legal actions. The first three fields have a row for each."""
 
     request: Array
     """The perceived requests, nearest first, and -1 in empty slots."""
@@ -75,30 +75,27 @@ def perceive(world: World, candidates: Candidates, scratch: Array) -> None:
         searching.limit_s[vehicle] = radius_s * (free & (v.load < v.seats) & (v.riders < world.rules.max_riders))
     pending, cells = list_pending(world, candidates.queue, radius_s), sort_by_cell(world, searching)
     for cell in range(cells if pending else 0):
-        first, end = searching.places.first[cell], searching.places.first[cell + 1]
+        first, end = searching.by_cell.first[cell], searching.by_cell.first[cell + 1]
         near = list_near(world, candidates.queue, pending, cell) if first < end else 0
         for row in range(first, end if near else first):
-            _look_around(world, candidates, row, near, scratch)
+            _search_nearby(world, candidates, row, near, scratch)
     finish_candidates(candidates, pending)
 
 
 @inline_kernel
-def _look_around(world: World, candidates: Candidates, row: int, near: int, scratch: Array) -> None:
-    vehicle, node, delay_s = (
-        candidates.searching.vehicle[row],
-        candidates.searching.node[row],
-        candidates.searching.delay_s[row],
-    )
-    v, radius_s, seen = world.vehicles[vehicle], candidates.searching.limit_s[vehicle], NOTHING_SEEN
-    sifted = v.riders > 0
-    if sifted:
+def _search_nearby(world: World, candidates: Candidates, row: int, near: int, scratch: Array) -> None:
+    searching = candidates.searching
+    vehicle, node, delay_s = searching.vehicle[row], searching.node[row], searching.delay_s[row]
+    v, radius_s, seen = world.vehicles[vehicle], searching.limit_s[vehicle], NOTHING_SEEN
+    filtered = v.riders > 0
+    if filtered:
         goal, latest_s = _tightest_ride(world, vehicle)
         mark_on_the_way(world, candidates.queue, near, (node, goal), (delay_s, latest_s))
         near = take_marked(candidates.queue, near)
         if world.rules.guarantee:
             near = keep_compatible(world, candidates.queue, near, (node, goal), latest_s - delay_s)
     for i in range(near):
-        waiting = candidates.queue.near[candidates.queue.rows[i] if sifted else np.uint32(i)]
+        waiting = candidates.queue.near[candidates.queue.rows[i] if filtered else np.uint32(i)]
         if delay_s + waiting.floor_s > seen[2][0]:
             break
         reach_s, request = delay_s + drive_s(world, node, waiting.origin), waiting.request
@@ -107,7 +104,7 @@ def _look_around(world: World, candidates: Candidates, row: int, near: int, scra
                 continue
             if _is_easy(world, vehicle, request) or _can_pick_up(world, vehicle, request, scratch):
                 seen = ranked(seen, reach_s, request)
-    remember(candidates, vehicle, seen)
+    write_slots(candidates, vehicle, seen)
 
 
 @inline_kernel
@@ -127,17 +124,15 @@ def _tightest_ride(world: World, vehicle: int) -> tuple[int, float]:
 def _is_easy(world: World, vehicle: int, request: int) -> bool:
     """An empty taxi that comes in time can only break the rider's own limit, by the wait for one step."""
     v, r = world.vehicles[vehicle], world.requests[request]
-    unbound = (v.riders == 0) & has_no_limits(v, r.deadline_s) & (r.due_s == math.inf)
-    return unbound and not r.changing and drive_s(world, r.origin, r.destination) + world.rules.step_s <= r.max_ride_s
+    unlimited = (v.riders == 0) & has_no_limits(v, r.deadline_s) & (r.due_s == math.inf)
+    return unlimited and not r.changing and drive_s(world, r.origin, r.destination) + world.rules.step_s <= r.max_ride_s
 
 
 @inline_kernel
 def clear_candidates(candidates: Candidates, vehicle: int, drops_off: bool) -> None:
     """Empty a vehicle's slots, and leave it one legal action: to drop off, or else to park."""
-    candidates.mask[vehicle, Action.DROPOFF.value], candidates.mask[vehicle, Action.PARK.value] = (
-        drops_off,
-        not drops_off,
-    )
+    candidates.mask[vehicle, Action.DROPOFF.value] = drops_off
+    candidates.mask[vehicle, Action.PARK.value] = not drops_off
     for slot in range(SLOTS):
         candidates.request[vehicle, slot], candidates.reach_s[vehicle, slot] = -1, math.inf
         candidates.mask[vehicle, Action.PICKUP + slot] = 0
@@ -176,7 +171,7 @@ def ranked(seen: Seen, reach_s: float, request: int) -> Seen:
 
 
 @inline_kernel
-def remember(candidates: Candidates, vehicle: int, seen: Seen) -> None:
+def write_slots(candidates: Candidates, vehicle: int, seen: Seen) -> None:
     """Write a vehicle's slots."""
     for slot in range(SLOTS):
         candidates.reach_s[vehicle, slot], candidates.request[vehicle, slot] = seen[slot]
@@ -184,15 +179,15 @@ def remember(candidates: Candidates, vehicle: int, seen: Seen) -> None:
 
 @kernel
 def finish_candidates(candidates: Candidates, pending: int) -> None:
-    """Give twins their slots, allow the bids, and fill in the rivalry for the queue's `pending` requests."""
+    """Copy each representative's slots to those that it stands for, unmask the pick-ups, and fill in the rivalry."""
     rivalry = candidates.rivalry
     for i in range(pending):
         entry = rivalry[candidates.queue.pending[i].request]
         entry.first_s, entry.second_s, entry.count = math.inf, math.inf, 0
     for vehicle in range(len(candidates.request) if pending else 0):
-        twin = candidates.searching.places.twin[vehicle]
+        representative = candidates.searching.by_cell.representative[vehicle]
         for slot in range(SLOTS):
-            request, reach_s = candidates.request[twin, slot], candidates.reach_s[twin, slot]
+            request, reach_s = candidates.request[representative, slot], candidates.reach_s[representative, slot]
             if request >= 0:
                 candidates.request[vehicle, slot], candidates.reach_s[vehicle, slot] = request, reach_s
                 candidates.mask[vehicle, Action.PICKUP + slot], entry = 1, rivalry[request]

@@ -9,7 +9,7 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.jit import inline_kernel, kernel
 from ridezoo.envs.engine.costs import DEFAULT_WEIGHTS, plan_cost
 from ridezoo.envs.engine.insertion import BASE, TRIAL, Insertion, cheapest_place, load_pair, splice
-from ridezoo.envs.engine.leg_slack import UNBOUNDED, UNLISTED, confirm, estimate, list_leg_slacks, sift_requests
+from ridezoo.envs.engine.leg_slack import UNBOUNDED, UNLISTED, confirm, estimate, filter_requests, list_leg_slacks
 from ridezoo.envs.engine.nearby import list_near, list_pending, sort_by_cell
 from ridezoo.envs.engine.outlook import remaining_stops
 from ridezoo.envs.engine.perception import (
@@ -20,13 +20,13 @@ from ridezoo.envs.engine.perception import (
     finish_candidates,
     is_before,
     ranked,
-    remember,
+    write_slots,
 )
 from ridezoo.envs.engine.plans import append_dropoffs, boarded_s, set_pickup, time_plan
 from ridezoo.envs.engine.state import EPS, Kind, World, drive_s, record
 
 FEW = 3
-"""So few requests near a vehicle are not worth sifting."""
+"""If no more requests than this are near a vehicle, filtering them by its plan's slack does not pay."""
 QUOTE = record(
     cost="f8",  # the rise in the plan's cost at `DEFAULT_WEIGHTS`; infinite in an empty slot
     drive_s="f8",  # the added driving
@@ -51,36 +51,33 @@ def perceive_ahead(world: World, candidates: Candidates, quotes: Array, work: Ar
             _clear(quotes[vehicle, slot])
     pending, cells = list_pending(world, candidates.queue, radius_s), sort_by_cell(world, searching)
     for cell in range(cells if pending else 0):
-        first, end = searching.places.first[cell], searching.places.first[cell + 1]
+        first, end = searching.by_cell.first[cell], searching.by_cell.first[cell + 1]
         near = list_near(world, candidates.queue, pending, cell) if first < end else 0
         for row in range(first, end if near else first):
-            # Nearly all that the bounds let through fit. Where one does not, look again, and check each.
-            if not _look_around(world, candidates, row, near, False, quotes, work, legs):
-                _look_around(world, candidates, row, near, True, quotes, work, legs)
+            # Nearly all that the bounds let through fit. Where one does not, search again, and check each.
+            if not _search_nearby(world, candidates, row, near, False, quotes, work, legs):
+                _search_nearby(world, candidates, row, near, True, quotes, work, legs)
     finish_candidates(candidates, pending)
     for vehicle in range(len(world.vehicles) if pending else 0):
-        for slot in range(SLOTS if searching.places.twin[vehicle] != vehicle else 0):
-            quotes[vehicle, slot] = quotes[searching.places.twin[vehicle], slot]
+        for slot in range(SLOTS if searching.by_cell.representative[vehicle] != vehicle else 0):
+            quotes[vehicle, slot] = quotes[searching.by_cell.representative[vehicle], slot]
 
 
 @kernel
-def _look_around(
-    world: World, candidates: Candidates, row: int, near: int, careful: bool, quotes: Array, work: Array, legs: Array
+def _search_nearby(
+    world: World, candidates: Candidates, row: int, near: int, check_each: bool, quotes: Array, work: Array, legs: Array
 ) -> bool:
-    """Fill a seeker's slots and quotes, and tell whether all its requests fit."""
-    vehicle, node, delay_s = (
-        candidates.searching.vehicle[row],
-        candidates.searching.node[row],
-        candidates.searching.delay_s[row],
-    )
-    radius_s, seen, count, rules = candidates.searching.limit_s[vehicle], NOTHING_SEEN, UNLISTED, world.rules
+    """Fill a searching vehicle's slots and quotes. Tell whether each request in them passed the plan check."""
+    searching = candidates.searching
+    vehicle, node, delay_s = searching.vehicle[row], searching.node[row], searching.delay_s[row]
+    radius_s, seen, count, rules = searching.limit_s[vehicle], NOTHING_SEEN, UNLISTED, world.rules
     if world.vehicles[vehicle].stops and near > FEW:
         count = list_leg_slacks(world, vehicle, work[BASE], legs)
-    sifted = count >= 0
-    if sifted:
-        near = sift_requests(world, candidates.queue, near, legs, count)
+    filtered = count >= 0
+    if filtered:
+        near = filter_requests(world, candidates.queue, near, legs, count)
     for i in range(near):
-        waiting = candidates.queue.near[candidates.queue.rows[i] if sifted else np.uint32(i)]
+        waiting = candidates.queue.near[candidates.queue.rows[i] if filtered else np.uint32(i)]
         if delay_s + waiting.floor_s > seen[2][0]:
             break
         reach_s, request = delay_s + drive_s(world, node, waiting.origin), waiting.request
@@ -93,11 +90,11 @@ def _look_around(
                 count = list_leg_slacks(world, vehicle, work[BASE], legs)
             guess = estimate(world, request, legs, count, DEFAULT_WEIGHTS, math.inf)
             if guess.place.cost < math.inf and (
-                not (careful or count == UNBOUNDED)
+                not (check_each or count == UNBOUNDED)
                 or confirm(world, vehicle, request, guess, DEFAULT_WEIGHTS, work).cost < math.inf
             ):
                 seen = ranked(seen, reach_s, request)
-    remember(candidates, vehicle, seen)
+    write_slots(candidates, vehicle, seen)
     for slot in range(SLOTS):
         request, quote = seen[slot][1], quotes[vehicle, slot]
         if request < 0:

@@ -85,7 +85,7 @@ def test_branch_and_price_equals_the_whole_tree_with_bookings_distance_and_drive
     assert costs[0] == pytest.approx(costs[1], abs=1e-2)
 
 
-def test_prices_prune_a_cluster_that_the_whole_tree_cannot_finish():
+def test_duals_prune_a_cluster_that_the_whole_tree_cannot_finish():
     planner = random_episode(3, 1, requests=14, vehicles=8, span_s=600, lookahead_s=600, max_wait_s=200).fleet
     assert [searched(planner, (1, 1, 0.5), few=few, max_nodes=20_000)[1] for few in (14, 0)] == [False, True]
 

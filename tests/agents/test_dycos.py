@@ -10,7 +10,7 @@ from ridezoo.agents.dycos import DyCOS
 from ridezoo.agents.dycos.choquet import PAPER, choquet, interaction_matrix, margins
 from ridezoo.agents.dycos.journeys import ride_direct, ride_with_detour, ride_with_transfer
 from ridezoo.agents.dycos.scores import score
-from ridezoo.agents.dycos.tabu import Effort, score_of, tabu_search
+from ridezoo.agents.dycos.tabu import StoppingRule, score_of, tabu_search
 from tests.cities import city_seeds, driver, random_carpool, random_graph, rules, seeds, start
 from tests.oracles import audit
 
@@ -89,14 +89,14 @@ def test_the_papers_matrix_rewards_a_longer_route_and_the_default_does_not():
 
 def test_the_weighted_mean_ignores_interactions():
     scores = np.array([1.0, 0.5, 0, 0, 1])
-    _, judge = DyCOS(aggregate="mean").prepare(start([(0, 0, 5, 1)], [0]).fleet)
-    assert choquet(scores, judge.interactions) == pytest.approx(np.diag(interaction_matrix("monotone")) @ scores)
+    _, scorer = DyCOS(aggregate="mean").prepare(start([(0, 0, 5, 1)], [0]).fleet)
+    assert choquet(scores, scorer.interactions) == pytest.approx(np.diag(interaction_matrix("monotone")) @ scores)
 
 
 def test_leaving_a_rider_unserved_never_improves_the_score():
-    _, judge = DyCOS().prepare(start([(0, 0, 5, 1)] * 3, [0]).fleet)
+    _, scorer = DyCOS().prepare(start([(0, 0, 5, 1)] * 3, [0]).fleet)
     best, worst = np.full(5, -1e9), np.full(5, 1e9)
-    assert 0 == score(judge, best, 0) < score(judge, worst, 0) < score(judge, best, 1) < score(judge, worst, 3) <= 1
+    assert 0 == score(scorer, best, 0) < score(scorer, worst, 0) < score(scorer, best, 1) < score(scorer, worst, 3) <= 1
 
 
 def test_the_criteria_of_a_transfer_by_hand():
@@ -109,9 +109,9 @@ def test_the_criteria_of_a_transfer_by_hand():
     assert solution.totals.tolist() == pytest.approx([30, 0, 200, 150, 0.5])
 
 
-def enumerated_best(world, solution, judge, riders):
+def enumerated_best(world, solution, scorer, riders):
     """Try every order of riders and every journey, with a transfer or a detour only where there is no direct ride."""
-    best = score_of(solution, judge, np.zeros(5))
+    best = score_of(solution, scorer, np.zeros(5))
     for rider in riders:
         xs, ys = map(range, solution.matrices.sizes[rider])
         direct = [(ride_direct, x) for x in xs]
@@ -120,7 +120,7 @@ def enumerated_best(world, solution, judge, riders):
         for options in (direct, transfers, detours):
             trials = [(copy.deepcopy(solution), way, where) for way, *where in options]
             done = [trial for trial, way, where in trials if way(world, trial, rider, *where)]
-            best = min([best, *(enumerated_best(world, trial, judge, riders - {rider}) for trial in done)])
+            best = min([best, *(enumerated_best(world, trial, scorer, riders - {rider}) for trial in done)])
             if done:
                 break
     return best
@@ -131,12 +131,12 @@ def test_the_search_reaches_the_enumerated_best_in_95_percent_of_seeds():
     for instance in (i for i in range(45) if i % 3):
         keys = {"lookahead_s": 200, "seats": 3, "max_detour": 2.5, "detour_slack_s": 60, "walk_m": 150}
         planner = random_carpool(instance % 12, instance, drivers=7, requests=4, **keys).fleet
-        solution, judge = DyCOS().prepare(planner)
-        best = enumerated_best(planner.world, solution, judge, set(range(len(solution.riders))))
+        solution, scorer = DyCOS().prepare(planner)
+        best = enumerated_best(planner.world, solution, scorer, set(range(len(solution.riders))))
         for seed in range(10 if len(solution.riders) > 1 else 0):
-            solution, judge = DyCOS().prepare(planner)
-            tabu_search(planner.world, solution, judge, Effort(600, 150), np.random.default_rng(seed))
-            hits.append(score_of(solution, judge, np.zeros(5)) <= best + 1e-9)
+            solution, scorer = DyCOS().prepare(planner)
+            tabu_search(planner.world, solution, scorer, StoppingRule(600, 150), np.random.default_rng(seed))
+            hits.append(score_of(solution, scorer, np.zeros(5)) <= best + 1e-9)
             served += (solution.riders["first"] >= 0).sum()
     assert len(hits) >= 200 and served > len(hits) and np.mean(hits) >= 0.95
 
@@ -144,8 +144,8 @@ def test_the_search_reaches_the_enumerated_best_in_95_percent_of_seeds():
 def test_both_stopping_rules():
     planner = start([CASES["detours"][0]], CASES["detours"][1]).fleet
     made = [
-        tabu_search(planner.world, *DyCOS().prepare(planner), effort, np.random.default_rng(0))
-        for effort in (Effort(9, 99), Effort(99, 7))
+        tabu_search(planner.world, *DyCOS().prepare(planner), stopping, np.random.default_rng(0))
+        for stopping in (StoppingRule(9, 99), StoppingRule(99, 7))
     ]
     assert made == [9, 7]
 

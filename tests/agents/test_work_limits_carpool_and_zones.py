@@ -44,9 +44,9 @@ def dispatched_score(seed, monkeypatch, **settings):
     """Return the score of the solution that one batch ends with."""
     scores = []
 
-    def search_and_score(world, solution, judge, effort, generator):
-        tabu_search(world, solution, judge, effort, generator)
-        scores.append(score_of(solution, judge, np.zeros(5)))
+    def search_and_score(world, solution, scorer, stopping, generator):
+        tabu_search(world, solution, scorer, stopping, generator)
+        scores.append(score_of(solution, scorer, np.zeros(5)))
 
     monkeypatch.setattr("ridezoo.agents.dycos.tabu_search", search_and_score)
     DyCOS(**settings).dispatch(carpool(seed), rng(seed))

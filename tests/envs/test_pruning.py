@@ -184,7 +184,7 @@ def test_twins_observe_and_gain_what_each_would_alone():
     simulation, agents = busy_town(1, planning="ahead", shifts=True), PPO(shipped="rush")._agents
     for engine in moments(simulation, "cheapest"):
         shared = appraise(simulation.fleet, agents.value, agents.rewards)
-        engine.candidates().searching.places.twin[:] = np.arange(VEHICLES)
+        engine.candidates().searching.by_cell.representative[:] = np.arange(VEHICLES)
         for with_twins, alone in zip(shared, appraise(simulation.fleet, agents.value, agents.rewards), strict=True):
             assert with_twins == pytest.approx(alone, abs=1e-5)
 
@@ -193,7 +193,7 @@ def test_twins_bid_as_each_would_alone():
     simulation, agents = busy_town(1, planning="ahead", shifts=True), PPO(shipped="rush")._agents
     for engine in moments(simulation, "cheapest"):
         shared = agents.act(simulation.fleet, None)
-        engine.candidates().searching.places.twin[:] = np.arange(VEHICLES)
+        engine.candidates().searching.by_cell.representative[:] = np.arange(VEHICLES)
         assert np.array(shared) == pytest.approx(np.array(agents.act(simulation.fleet, None)), abs=1e-5, nan_ok=True)
 
 
