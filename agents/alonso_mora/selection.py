@@ -69,7 +69,7 @@ def _solve(trips: Trips, costs: Array, max_nodes: int) -> tuple[Array | None, bo
     columns = _columns(trips, np.arange(len(needed)))
     for _ in range(2):
         kept = np.flatnonzero(offered)
-        taken, cost, optimal = choose(costs[kept], columns.take(kept), needed, max_nodes)
+        taken, cost, optimal = choose(costs[kept], columns.take(kept), needed, np.ones(len(needed)), max_nodes)
         if taken is None:
             return None, False
         chosen, missing = kept[taken], ~offered & (reduced < cost - costs @ shares - WHOLE)
@@ -90,9 +90,10 @@ def _columns(trips: Trips, place: Array) -> Columns:
 def _relax(trips: Trips, costs: Array, needed: Array, offered: Array) -> tuple[Array, Array]:
     """Solve the linear relaxation, offering more trips while any would improve it. Return shares and reduced costs."""
     columns, free = _columns(trips, needed.argsort(kind="stable").argsort()), int((~needed).sum())
+    lower, upper = np.where(np.sort(needed), 1.0, -np.inf), np.ones(len(needed))
     while True:
         kept = np.flatnonzero(offered)
-        shares, duals = relax(costs[kept], columns.take(kept), free, len(needed))
+        _, shares, _, duals = relax(costs[kept], columns.take(kept), lower, upper)
         entry_duals, trip = duals[columns.rows], np.arange(len(costs)).repeat(np.diff(columns.starts))
         reduced = costs - np.bincount(trip, entry_duals * (columns.rows < free))
         reduced -= np.bincount(trip, entry_duals * (columns.rows >= free))

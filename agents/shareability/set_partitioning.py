@@ -8,12 +8,10 @@ A route whose reduced cost exceeds the gap to the best solution is in no better 
 import math
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp
-from scipy.sparse import csc_array
 
+from ridezoo.agents.search.highs import Columns, choose, relax
 from ridezoo.agents.shareability.pricing import ROUTE, RouteTree
 from ridezoo.base.arrays import Array
-from ridezoo.base.progress import muted
 from ridezoo.envs.engine.state import World
 
 CLOSE = 1e-5
@@ -28,7 +26,9 @@ class MasterProblem:
     """The cheapest known route for each class of vehicles and set of riders, and the best choice of them so far."""
 
     def __init__(self, tree: RouteTree, class_sizes: Array, unserved: float, routes: Array, orders: Array) -> None:
-        self._tree, self._class_sizes, self._unserved, self._count = tree, class_sizes, unserved, len(tree.riders)
+        self._tree, self._unserved, self._count = tree, unserved, len(tree.riders)
+        self._upper = np.r_[np.ones(self._count), class_sizes]
+        """Each rider is in at most one route, and each class has at most one route for each of its vehicles."""
         self.routes, self.orders, self.chosen = routes, orders, np.arange(len(routes))
         self._costs = dict(zip(self._keys(routes, orders), routes["cost"], strict=True))
 
@@ -46,27 +46,22 @@ class MasterProblem:
 
     def relax(self) -> float:
         """Set the tree's duals from the relaxation, and return its cost."""
-        result = linprog(self._net_costs(), *self._constraints())
-        duals, starts = result.ineqlin.marginals, self._tree.starts
-        self._tree.riders["dual"] = self._unserved + duals[: self._count]
-        starts["dual"] = duals[self._count + starts["vehicle_class"]]
-        self._reduced_costs = result.lower.marginals
-        if np.abs(result.x - result.x.round()).max() <= CLOSE:
-            self._keep_if_better(np.flatnonzero(result.x > 0.5))
-        return float(result.fun)
+        result = relax(self._net_costs(), self._columns(), np.full(len(self._upper), -np.inf), self._upper)
+        starts, self._reduced_costs = self._tree.starts, result.reduced_costs
+        self._tree.riders["dual"] = self._unserved + result.duals[: self._count]
+        starts["dual"] = result.duals[self._count + starts["vehicle_class"]]
+        if np.abs(result.shares - result.shares.round()).max() <= CLOSE:
+            self._keep_if_better(np.flatnonzero(result.shares > 0.5))
+        return result.cost
 
     def choose(self, gap: float) -> bool:
         """Solve the integer programme over the routes with a reduced cost up to `gap`. Tell if that was finished."""
         kept = np.r_[np.flatnonzero(self._reduced_costs <= gap + CLOSE), len(self._reduced_costs) : len(self.routes)]
-        matrix, most = self._constraints()
-        once, options = LinearConstraint(matrix[:, kept], 0, most), {"node_limit": SOLVER_NODES, "mip_rel_gap": 0}
-        with muted():
-            result = milp(
-                self._net_costs()[kept], constraints=once, bounds=Bounds(0, 1), integrality=1, options=options
-            )
-        if result.x is not None:
-            self._keep_if_better(kept[result.x > 0.5])
-        return bool(result.status == 0)
+        costs, columns = self._net_costs()[kept], self._columns().take(kept)
+        chosen, _, optimal = choose(costs, columns, np.zeros(len(self._upper)), self._upper, SOLVER_NODES)
+        if chosen is not None:
+            self._keep_if_better(kept[chosen])
+        return optimal
 
     @property
     def cost(self) -> float:
@@ -80,14 +75,11 @@ class MasterProblem:
     def _net_costs(self) -> Array:
         return self.routes["cost"] - self._unserved * ((self.orders >= 0).sum(axis=1) // 2)
 
-    def _constraints(self) -> tuple[csc_array, Array]:
-        """Each rider is in at most one route, and each class has only so many vehicles."""
-        route, stop = (self.orders >= 0).nonzero()
-        rows = np.r_[self.orders[route, stop], self._count + self.routes["vehicle_class"]]
-        entries = np.r_[np.full(len(route), 0.5), np.ones(len(self.routes))]
-        shape = self._count + len(self._class_sizes), len(self.routes)
-        matrix = csc_array((entries, (rows, np.r_[route, : len(self.routes)])), shape=shape)
-        return matrix, np.r_[np.ones(self._count), self._class_sizes]
+    def _columns(self) -> Columns:
+        """A route's column has a 1 in the row of each of its riders, and in that of its class of vehicles."""
+        rows = np.c_[np.sort(self.orders, axis=1), self._count + self.routes["vehicle_class"]]
+        distinct = np.diff(rows, axis=1, prepend=-1) > 0
+        return Columns(np.r_[0, distinct.sum(axis=1).cumsum()], rows[distinct])
 
     @staticmethod
     def _keys(routes: Array, orders: Array) -> map:  # type: ignore[type-arg]
