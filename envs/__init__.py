@@ -1,1 +1,1 @@
-"""The environment. `ridesharing.py` is the PettingZoo env; the folders hold what it is built on."""
+"""The environment. `simulation.py` steps it with arrays, and `ridesharing.py` is the PettingZoo env around that."""

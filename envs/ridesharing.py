@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +13,7 @@ from pettingzoo.utils.conversions import parallel_to_aec
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import unknown, warn
-from ridezoo.base.version import ENV_VERSION, ENV_VERSIONS
+from ridezoo.base.version import ENV_VERSION
 from ridezoo.envs.adapters.spaces import global_state, state_space, vector_space
 from ridezoo.envs.adapters.validation import check_max_cycles, episode_in, no_actions
 from ridezoo.envs.engine.perception import ACTIONS
@@ -35,7 +34,7 @@ Infos = dict[str, dict[str, Any]]
 class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
     """A fleet of shared vehicles on city streets, with one agent for each vehicle: `vehicle_0`, `vehicle_1`, ...
 
-    ## Actions
+    ## Action Space
 
     `Discrete(5)`: 0 parks, 1 drops off, and 2 to 4 bid for the first, second or third perceived request. An illegal
     action costs a penalty, and counts as 1 if that is legal; otherwise the vehicle stays. Losing a bid costs nothing.
@@ -48,7 +47,7 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
     it. Until then its mask allows 0 only, and its action is ignored. The nearest bidder wins. 1 drops off the rider
     who can be delivered soonest. An empty vehicle that perceives nothing and parks is handed to the rebalancer.
 
-    ## Observations
+    ## Observation Space
 
     `{"observation": float32 vector, "action_mask": int8[5]}`, or with `mask="info"` the vector alone, and the mask in
     `infos[agent]["action_mask"]`. A vehicle perceives the three requests nearest by travel time, within
@@ -58,11 +57,15 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
 
     ## Rewards
 
-    Paid in the step of the decision. Planning ahead, they are those of `BidRewards`: about 1 for a winning bid.
-    Otherwise they are those of `Rewards`: drop-off > shared pick-up > first pick-up > 0 > forced park > needless
-    park > illegal action. A drop-off earns less for a ride past its limit.
+    A reward is paid in the step of the decision. Planning ahead, the default is `BidRewards`: about 1 for a winning
+    bid. Otherwise it is `Rewards`: drop-off > shared pick-up > first pick-up > 0 > forced park > needless park >
+    illegal action. A drop-off earns less for a ride past its limit.
 
-    ## End
+    ## Starting State
+
+    The seed draws the requests and the nodes at which the vehicles start. Every vehicle is empty, and has no plan.
+
+    ## Episode End
 
     All agents terminate when every request is delivered or gone, and are truncated after `max_cycles` steps if set.
 
@@ -71,6 +74,13 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
     Those of `Simulation`: a scenario's name or file, any scenario key, `rebalancer`, `reward` and `observation`.
     Also `render_mode` (`"rgb_array"` or `"human"`), `max_cycles`, and `mask` (`"observation"`, `"info"`, or
     `"rllib"` for the keys `observations` and `action_mask`, both float32).
+
+    ## Example
+
+        env = ridezoo.parallel_env("demo", vehicles=50, requests=500)
+        observations, infos = env.reset(seed=0)
+        while env.agents:
+            observations, rewards, terminations, truncations, infos = env.step(env.ask("greedy"))
     """
 
     metadata = {  # noqa: RUF012
@@ -95,7 +105,8 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
             raise unknown("mask", str(mask), MASKS)
         check_max_cycles(max_cycles)
         self.simulation = Simulation(scenario, **arguments)
-        self.metadata = self.metadata | {"name": f"ridesharing_v{ENV_VERSIONS[self.simulation.scenario.planning]}"}
+        mode = self.simulation.engine.mode
+        self.metadata = self.metadata | {"name": f"ridesharing_v{mode.env_version}"}
         self.render_mode, self.max_cycles, self.mask = render_mode, max_cycles, mask
         self.possible_agents = [f"vehicle_{i}" for i in range(len(self.simulation.fleet))]
         self.agents: list[str] = []
@@ -104,22 +115,22 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
             key, dtype = _DICTS[mask]
             space = spaces.Dict({key: space, "action_mask": spaces.Box(0, 1, (ACTIONS,), dtype)})
         self.observation_spaces = dict.fromkeys(self.possible_agents, space)
-        self.action_spaces = {agent: spaces.Discrete(ACTIONS) for agent in self.possible_agents}
+        self.action_spaces = {agent: mode.action_space() for agent in self.possible_agents}
         self.state_space = state_space(self.simulation)
         self._renderer: Renderer | None = None
         self._copies, self._process = 0, os.getpid()
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy draws for itself: fonts and windows cannot be copied."""
+        """Leave out the renderer, whose fonts and windows cannot be copied. A copy makes its own."""
         self._copies += 1
         return vars(self) | {"_renderer": None, "_copied_in": os.getpid()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Vector envs are made by copying. So in `v1` each copy takes later episodes of its own, even if seeded."""
+        """Vector envs are made by copying, so a mode can give each copy different later episodes, even if seeded."""
         process = state.pop("_copied_in", None)
         self.__dict__.update({"_copies": 0, "_process": process} | state)
-        if self.simulation.scenario.planning == "ahead":
-            # Forked processes all count from the same number.
+        if self.simulation.engine.mode.copies_draw_own_episodes:
+            # Forked processes all count their copies from the same number, so the process is part of the label.
             self.simulation.branch_off(self._copies, 0 if process == self._process else process)
 
     def observation_space(self, agent: str) -> spaces.Dict | spaces.Box:
@@ -129,7 +140,10 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> tuple[Observations, Infos]:
-        """Begin an episode. `options={"episode": Episode(...)}` gives a hand-made one."""
+        """Begin the episode of a seed, and return each agent's observation and info.
+
+        `options={"episode": Episode(...)}` gives a hand-made episode.
+        """
         self.simulation.reset(seed, episode=episode_in(options))
         self.agents = self.possible_agents.copy()
         return self._observations(), self._infos()
@@ -142,9 +156,17 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        """Let `step_s` pass. An agent that is left out parks, or goes on with its plan. With `{}`, no agent decides."""
-        names, simulation = self.agents, self.simulation
-        if not names:
+        """Apply the agents' actions, and let `step_s` seconds pass.
+
+        Args:
+            actions: An action for each agent's name. An agent that is left out parks, or goes on with its plan where
+                agents plan ahead. With `{}`, no agent decides.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, each by agent.
+        """
+        simulation = self.simulation
+        if not self.agents:
             raise RuntimeError("There is no episode under way. Call reset().")
         if not (actions is None or hasattr(actions, "keys")):
             actions = no_actions(actions)
@@ -156,8 +178,7 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
         if self.render_mode == "human":
             self.render()
         rewards = self._by_agent(simulation.rewards().tolist())
-        ends = (dict.fromkeys(names, True) if end else self._all_false.copy() for end in (terminated, truncated))
-        return self._observations(), rewards, next(ends), next(ends), self._infos()
+        return self._observations(), rewards, self._flags(terminated), self._flags(truncated), self._infos()
 
     def state(self) -> Array:
         """Return every vehicle's `paper` observation, then the share of the window gone and the queue per vehicle."""
@@ -182,22 +203,25 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
             self._renderer.close()
 
     def _in_order(self, actions: Mapping[str, Any]) -> Array | Bids:
-        names, fleet = self.agents, self.simulation.fleet
+        """Return a dict's actions in the order of the vehicles."""
+        names, simulation = self.agents, self.simulation
         if type(actions) is dict and list(actions) == names:
             return whole_actions(list(actions.values()))
         if not any(name in actions for name in names):
             raise unknown("agent", str(next(iter(actions))), [names[0], "...", names[-1]])
         if not actions.keys() <= self.action_spaces.keys():
-            stranger = next(name for name in actions if name not in self.action_spaces)
-            warn(f"There is no agent {stranger!r}, so its action is ignored. Agents are {names[0]} to {names[-1]}.")
-        ahead = fleet.scenario.planning == "ahead"
-        given = list(map(actions.get, names, fleet.default_actions().tolist() if ahead else repeat(0)))
-        return whole_actions(given)
+            other = next(name for name in actions if name not in self.action_spaces)
+            warn(f"There is no agent {other!r}, so its action is ignored. Agents are {names[0]} to {names[-1]}.")
+        left_out = simulation.engine.mode.actions_if_left_out(simulation.fleet.action_mask)
+        return whole_actions(list(map(actions.get, names, left_out.tolist())))
 
     @cached_property
     def _all_false(self) -> dict[str, Any]:
-        """Copying a dict is several times quicker than growing one."""
+        """A dict of all agents to copy from, which is several times quicker than building a new one."""
         return dict.fromkeys(self.possible_agents, False)
+
+    def _flags(self, value: bool) -> dict[str, bool]:
+        return dict.fromkeys(self.possible_agents, True) if value else self._all_false.copy()
 
     def _by_agent(self, values: Iterable[Any]) -> dict[str, Any]:
         by_agent = self._all_false.copy()
@@ -220,5 +244,5 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
 
 
 def aec_env(scenario: str | Path | Scenario = "demo", **arguments: Any) -> AECEnv:
-    """Return the environment in PettingZoo's turn-by-turn form. It takes the arguments of `RideSharingEnv`."""
+    """Return the environment with PettingZoo's turn-based AEC API. It takes the arguments of `RideSharingEnv`."""
     return parallel_to_aec(RideSharingEnv(scenario, **arguments))

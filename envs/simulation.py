@@ -1,4 +1,8 @@
-"""The array API: episodes of a scenario, stepped with one array for the whole fleet."""
+"""The array API: episodes of a scenario, stepped with one array for the whole fleet.
+
+To follow one step, read `Simulation.step` here, then `act` and `advance` in `engine/engine.py`, and then the scenario's
+planning mode in `engine/modes.py`.
+"""
 
 import copy
 import operator
@@ -14,13 +18,15 @@ from ridezoo.base.errors import InputError, warn
 from ridezoo.base.plugins import Plugin
 from ridezoo.city.city import City
 from ridezoo.envs.engine.engine import Engine
+from ridezoo.envs.engine.modes import planning_mode
+from ridezoo.envs.named_observations import OBSERVATIONS
 from ridezoo.envs.scenarios.episodes import Episode, Episodes, Stream
 from ridezoo.envs.scenarios.files import load_scenario
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.bids import Bids, checked_answer
 from ridezoo.envs.views.earnings import require_fares
-from ridezoo.envs.views.fleet import Fleet
+from ridezoo.envs.views.fleet import Fleet, per_vehicle
 from ridezoo.envs.views.planner import Planner
 from ridezoo.envs.views.policy import POLICIES, ask_policy, suited
 from ridezoo.envs.views.rebalancing import Rebalancing
@@ -37,8 +43,24 @@ ObservationFunction = Callable[[Fleet], Array]
 class Simulation:
     """The environment without PettingZoo's dicts. Perception, observations and rewards cost nothing until asked for.
 
-    `scenario` is a name, a file or a `Scenario`, and any scenario key is a keyword. `rebalancer` is a SPEC, a class or
-    an instance. `reward` and `observation` may be functions. `city` takes the place of the scenario's graph and trips.
+    The actions, observations and rewards are those of `RideSharingEnv`, with a row for each vehicle. A new simulation
+    is at the start of an episode with a random seed.
+
+    Args:
+        scenario: The name of a built-in scenario, a TOML file, or a `Scenario`.
+        rebalancer: What relocates idle vehicles: a SPEC such as `"flow"`, a class or an instance.
+        reward: `Rewards(...)`, `BidRewards(...)` or a function `(outcomes, fleet)` that returns a number for each
+            vehicle. The default depends on the scenario's `planning`.
+        observation: The name of an observation, or a function `(fleet)` that returns a row for each vehicle.
+        city: Streets and trips that take the place of the scenario's.
+        **keys: Any scenario keys to change, such as `vehicles=50`.
+
+    Example:
+        simulation = Simulation("demo", vehicles=50, requests=500)
+        simulation.reset(seed=0)
+        while not simulation.done:
+            simulation.step(simulation.ask("greedy"))
+            observations, rewards = simulation.observe(), simulation.rewards()
     """
 
     engine: Engine
@@ -58,18 +80,14 @@ class Simulation:
         city: City | None = None,
         **keys: Any,
     ) -> None:
-        self.scenario = load_scenario(
-            scenario, **keys, **({"observation": observation} if isinstance(observation, str) else {})
-        )
-        if not (observation is None or isinstance(observation, str) or callable(observation)):
-            warn(f"observation={observation!r} is ignored: it must be 'paper', 'rich' or a function.")
-        if not (reward is None or callable(reward)):
-            warn(f"reward={reward!r} cannot be used: it must be Rewards(...), BidRewards(...) or a function.")
-        if isinstance(reward, type) and (issubclass(reward, Rewards | BidRewards) or hasattr(reward, "before_step")):
-            warn(f"reward={reward.__name__} cannot be used: it is the class. Pass {reward.__name__}().")
+        if isinstance(observation, str):
+            keys["observation"] = observation
+        self.scenario = load_scenario(scenario, **keys)
+        _warn_of_unusable(observation, reward)
         self.observer = observation if callable(observation) else None
-        self._reward = (BidRewards() if self.scenario.planning == "ahead" else Rewards()) if reward is None else reward
-        if getattr(getattr(self._reward, "rewards", self._reward), "profit_weight", 0):
+        self._reward = planning_mode(self.scenario).default_reward() if reward is None else reward
+        terms = getattr(self._reward, "rewards", self._reward)  # a shaped reward keeps its terms in `rewards`
+        if getattr(terms, "profit_weight", 0):
             require_fares(self.scenario, "The reward counts profit")
         self._before_step = getattr(self._reward, "before_step", None)
         self._rebalancer = REBALANCERS.load("none" if rebalancer is None else rebalancer)
@@ -82,7 +100,16 @@ class Simulation:
         self.reset()
 
     def reset(self, seed: int | None = None, *, episode: Episode | None = None) -> None:
-        """Begin the episode of a seed, or a hand-made one. With no seed, the next of a series that the last began."""
+        """Begin an episode.
+
+        Args:
+            seed: A whole number from 0 up, which draws the requests and the vehicles. Without one, the seed is the
+                next of a series that follows from the last seed given, or is random if none was ever given.
+            episode: A hand-made episode, to be played in place of the one that the seed draws.
+
+        Example:
+            simulation.reset(0, episode=Episode(requests=[(0, 2, 7, 1)], vehicles=[0]))
+        """
         if seed is None:
             seed = int((self._seeds or np.random.default_rng()).integers(2**62))
         elif not hasattr(seed, "__index__"):
@@ -99,20 +126,51 @@ class Simulation:
         if hasattr(self.rebalancing.rebalancer, "watch"):
             self.rebalancing.rebalancer.watch(self.fleet)
         self._policy_rng = Stream.POLICY.generator(self.seed)
+        # Keep loaded only the policies that the last episode used, unless it used none.
         self._plugins = {key: self._plugins[key] for key in self._policies} or self._plugins
         self._policies, self._step_reward = {}, self._reward
 
-    def twin(self) -> Self:
-        """Return a simulation of the same scenario that shares no state with this one. Nothing is loaded anew."""
-        other = copy.copy(self)
-        other._rebalancer, other._plugins, other._policies, other._seeds = copy.deepcopy(self._rebalancer), {}, {}, None
-        other.reset()
-        return other
+    def step(self, actions: ArrayLike | Bids | None) -> None:
+        """Apply an action for each vehicle, relocate idle vehicles, and let `step_s` seconds pass.
 
-    def branch_off(self, *label: int) -> None:
-        """Leave this episode as it is, and take a series of later ones that follows from the seed and the label."""
-        if self._seeds is not None:
-            self._seeds = np.random.default_rng([int(self._seeds.integers(2**62)), *label])
+        Afterwards `rewards()` has the rewards for these actions, and `observe()` and `fleet.action_mask` describe the
+        new state.
+
+        Args:
+            actions: An integer for each vehicle: 0 parks, 1 drops off or goes on with the plan, and 2 to 4 bid for a
+                perceived request. Where agents plan ahead, `Bids` gives the actions priorities. With `None` no agent
+                decides, and the vehicles follow the plans that they have, such as a dispatcher's.
+
+        Example:
+            simulation.step(simulation.fleet.default_actions())
+        """
+        engine = self.engine
+        if engine.done and engine.steps:
+            warn("The episode is done, so this step decides nothing. Call reset() to begin another.")
+        answer = None if actions is None else checked_answer(actions, len(self.fleet), engine.mode)
+        if self._before_step is not None:  # this reward needs the state in which the actions were chosen
+            self._step_reward = self._before_step(self.fleet, answer)
+
+        # 1. Each request goes to one of its bidders, and the actions become plans.
+        if isinstance(answer, Bids):
+            engine.act(answer.actions, answer.priorities)
+        else:
+            engine.act(answer)
+        # 2. The rebalancer picks a node for each vehicle in `engine.idle()`, and `engine.relocate` sends it there.
+        self.rebalancing.step()
+        # 3. Vehicles drive and serve their stops. Requests appear and expire.
+        engine.advance()
+
+    def observe(self) -> Array:
+        """Return a new float32 array with a row for each vehicle: its observation of the present."""
+        if self.observer is None:
+            return self.fleet.observe()
+        return per_vehicle(self.fleet, self.observer(self.fleet), "observation function", 2).astype(np.float32)
+
+    def rewards(self) -> Array:
+        """Return each vehicle's reward for the last step, computed from what came of its action."""
+        rewards = self._step_reward(read_only(self.engine.outcomes), self.fleet)
+        return per_vehicle(self.fleet, rewards, "reward function", 1)
 
     @property
     def done(self) -> bool:
@@ -120,7 +178,17 @@ class Simulation:
         return self.engine.done
 
     def ask(self, policy: Any) -> Array | Bids | None:
-        """Return what to pass to `step` for a policy, given as a SPEC, a class or an instance."""
+        """Let a policy decide for the present step.
+
+        Args:
+            policy: A SPEC such as `"greedy"`, a class or an instance. It begins each episode in its initial state.
+
+        Returns:
+            What to pass to `step`: the agents' actions, or `None` after a dispatcher has assigned its plans.
+
+        Example:
+            simulation.step(simulation.ask("insertion"))
+        """
         key = policy if isinstance(policy, str) else id(policy)
         if key not in self._policies:
             if key not in self._plugins:
@@ -128,49 +196,34 @@ class Simulation:
             self._policies[key] = suited(self._plugins[key][1].fresh(), self.scenario)
         return ask_policy(self._policies[key], self._plugins[key][1].name, self.fleet, self._policy_rng)
 
-    def step(self, actions: ArrayLike | Bids | None) -> None:
-        """Apply an action for each vehicle, rebalance, and let `step_s` pass. `None` leaves all plans as they are.
-
-        Where agents plan ahead, `Bids` gives the actions priorities.
-        """
-        if self.done and self.engine.steps:
-            warn("The episode is done, so this step decides nothing. Call reset() to begin another.")
-        answer = None if actions is None else checked_answer(actions, len(self.fleet), self.scenario.planning)
-        if self._before_step is not None:
-            self._step_reward = self._before_step(self.fleet, answer)
-        self.engine.act(*(answer if isinstance(answer, Bids) else (answer, None)))
-        self.rebalancing.step()
-        self.engine.advance()
-
     def play(self, policy: Any) -> None:
-        """Let a policy run the rest of the episode."""
+        """Let a policy, given as to `ask`, run the rest of the episode. For example: `simulation.play("greedy")`."""
         while not self.done:
             self.step(self.ask(policy))
 
-    def observe(self) -> Array:
-        """Return a new array with each vehicle's observation."""
-        if self.observer is None:
-            return self.fleet.observe()
-        return self._per_vehicle(self.observer(self.fleet), "observation", 2).astype(np.float32)
-
-    def rewards(self) -> Array:
-        """Return each vehicle's reward for the last step."""
-        return self._per_vehicle(self._step_reward(read_only(self.engine.outcomes), self.fleet), "reward", 1)
-
     def logs(self) -> "Logs":
-        """Return the request and stop logs so far, as tables."""
+        """Return the logs so far, as tables. `ridezoo.measure(simulation.logs())` computes the metrics from them."""
         from ridezoo.envs.engine.logs import read_logs
 
         return read_logs(self.engine, self.rebalancing.zone_history)
 
-    def _per_vehicle(self, answer: Any, what: str, dimensions: int) -> Array:
-        values = np.asarray(answer, dtype=float)
-        if values.ndim != dimensions or len(values) != len(self.fleet):
-            each = "a row" if dimensions == 2 else "a number"
-            raise InputError(
-                f"The {what} function must return {each} for each of {len(self.fleet)} vehicles, "
-                f"not the shape {values.shape}."
-            )
-        if not np.isfinite(values).all():
-            raise InputError(f"The {what} function returned a value that is not finite at {self.fleet.now_s:g} s.")
-        return values
+    def twin(self) -> Self:
+        """Return a simulation of the same scenario that shares no state with this one. The city is not loaded again."""
+        other = copy.copy(self)
+        other._rebalancer, other._plugins, other._policies, other._seeds = copy.deepcopy(self._rebalancer), {}, {}, None
+        other.reset()
+        return other
+
+    def branch_off(self, *label: int) -> None:
+        """Change the seeds of later episodes to a series that depends on `label`. The present episode is unchanged."""
+        if self._seeds is not None:
+            self._seeds = np.random.default_rng([int(self._seeds.integers(2**62)), *label])
+
+
+def _warn_of_unusable(observation: Any, reward: Any) -> None:
+    if not (observation is None or isinstance(observation, str) or callable(observation)):
+        warn(f"observation={observation!r} is ignored: it must be a function, or one of {', '.join(OBSERVATIONS)}.")
+    if not (reward is None or callable(reward)):
+        warn(f"reward={reward!r} cannot be used: it must be Rewards(...), BidRewards(...) or a function.")
+    if isinstance(reward, type) and (issubclass(reward, Rewards | BidRewards) or hasattr(reward, "before_step")):
+        warn(f"reward={reward.__name__} cannot be used: it is the class. Pass {reward.__name__}().")

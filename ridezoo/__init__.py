@@ -93,17 +93,21 @@ __all__ = [
     "train",
 ]
 
-_V1 = {"scenario": "demo-rush", "planning": "ahead", "observation": "rich", "mask": "info"}
+_ENVS: dict[str, dict[str, Any]] = {
+    ENV_IDS["next-stop"]: {},
+    ENV_IDS["ahead"]: {"scenario": "demo-rush", "planning": "ahead", "observation": "rich", "mask": "info"},
+    # Without this, an id with no version would stand for the newest, and change under the programs that use it.
+    ENV_ID.removesuffix("-v0"): {},
+}
+"""Each id in PettingZoo's registry, with its default arguments."""
 
 if Path(__file__).with_name("envs").is_file():  # in a clone without symbolic links, as on Windows, each link is a file
     __path__.append(str(Path(__file__).parent.parent))
 
 install()
-for _form, _maker in {"parallel": _LAZY["parallel_env"], "aec": _LAZY["env"]}.items():
-    pettingzoo.register(_form, ENV_ID, f"ridezoo.{_maker}")
-    pettingzoo.register(_form, ENV_IDS["ahead"], f"ridezoo.{_maker}", kwargs=_V1)
-    # Without this, an id with no version would stand for the newest, and change under the programs that use it.
-    pettingzoo.register(_form, ENV_ID.removesuffix("-v0"), f"ridezoo.{_maker}")
+for _api, _maker in {"parallel": _LAZY["parallel_env"], "aec": _LAZY["env"]}.items():
+    for _id, _defaults in _ENVS.items():
+        pettingzoo.register(_api, _id, f"ridezoo.{_maker}", kwargs=_defaults)
 
 
 def __getattr__(name: str) -> Any:

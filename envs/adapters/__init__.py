@@ -1,1 +1,1 @@
-"""The array API, on which every form of the env is built, the single-vehicle form, and their spaces."""
+"""The simulation as a Gymnasium env and as a TorchRL env, and the spaces and checks that all the envs share."""

@@ -5,13 +5,11 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium import spaces
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.envs.adapters.spaces import vector_space
 from ridezoo.envs.adapters.validation import episode_in
-from ridezoo.envs.engine.perception import ACTIONS
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.bids import Bid, Bids, each_action, whole_actions
@@ -19,10 +17,31 @@ from ridezoo.envs.views.policy import POLICIES, suited
 
 
 class SingleVehicleEnv(gymnasium.Env[Array, Any]):
-    """You drive vehicle 0, and the policy `others` drives the rest. Other arguments are those of `Simulation`.
+    """A learner drives vehicle 0, and the policy `others` drives the rest of the fleet.
 
-    A step lasts until the vehicle next has a choice; on the way it takes its only legal action. The reward is the sum
-    over that time, and `info["elapsed_s"]` is its length. `action_masks()` is what MaskablePPO asks for.
+    A step lasts until the vehicle next has a choice. On the way it takes its only legal action.
+
+    ## Action Space
+
+    `Discrete(5)`, as in `RideSharingEnv`. `action_masks()`, which MaskablePPO calls, and `info["action_mask"]` tell
+    which actions are legal.
+
+    ## Observation Space
+
+    A float32 vector: the scenario's observation for vehicle 0.
+
+    ## Rewards
+
+    The sum of the vehicle's rewards until its next choice. `info["elapsed_s"]` is the length of that time in seconds.
+
+    ## Episode End
+
+    The episode terminates when every request is delivered or gone. It is never truncated.
+
+    ## Arguments
+
+    `others` is a policy of agents, not a dispatcher, given as a SPEC, a class or an instance. The other arguments are
+    those of `Simulation`. For example: `SingleVehicleEnv("demo", others="greedy", vehicles=20)`.
     """
 
     def __init__(
@@ -39,7 +58,7 @@ class SingleVehicleEnv(gymnasium.Env[Array, Any]):
         self.simulation = Simulation(scenario, **arguments)
         suited(self._others.fresh(), self.simulation.scenario)
         self.observation_space = vector_space(self.simulation)
-        self.action_space = spaces.Discrete(ACTIONS)
+        self.action_space = self.simulation.engine.mode.action_space()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)

@@ -1,10 +1,10 @@
-"""The observation space and the global state, shared by all the env's forms."""
+"""The observation space and the global state, which all the envs share."""
 
 import numpy as np
 from gymnasium import spaces
 
 from ridezoo.base.arrays import Array
-from ridezoo.envs.observations import LIMIT, OBSERVATIONS, observation_class
+from ridezoo.envs.named_observations import LIMIT, observation_class
 from ridezoo.envs.simulation import Simulation
 
 
@@ -18,7 +18,8 @@ def vector_space(simulation: Simulation) -> spaces.Box:
 
 def state_space(simulation: Simulation) -> spaces.Box:
     """Return the space of `global_state`."""
-    return spaces.Box(-LIMIT, LIMIT, (len(simulation.fleet) * len(OBSERVATIONS["paper"].features) + 2,), np.float32)
+    features = observation_class("paper", simulation.scenario.planning).features
+    return spaces.Box(-LIMIT, LIMIT, (len(simulation.fleet) * len(features) + 2,), np.float32)
 
 
 def global_state(simulation: Simulation) -> Array:

@@ -25,10 +25,28 @@ MOST_COPIES = 4096
 
 
 class TorchRLEnv(EnvBase):  # type: ignore[misc]
-    """`copies` episodes side by side. The other arguments are those of `Simulation`.
+    """Several episodes side by side, as one batched multi-agent TorchRL env.
 
-    The group `agents` has `observation`, `action_mask`, `action` and `reward`, each shaped `[copy, vehicle, ...]`.
-    `done` and `terminated` are the whole fleet's.
+    ## Action Space
+
+    `("agents", "action")` has the shape `[copy, vehicle]`, and holds the five actions of `RideSharingEnv`.
+
+    ## Observation Space
+
+    `("agents", "observation")` and `("agents", "action_mask")` have the shape `[copy, vehicle, ...]`.
+
+    ## Rewards
+
+    `("agents", "reward")` has the shape `[copy, vehicle, 1]`, and holds the rewards of `Simulation`.
+
+    ## Episode End
+
+    `done` and `terminated` are set for a whole copy when every one of its requests is delivered or gone.
+
+    ## Arguments
+
+    `copies` is the number of episodes. The other arguments are those of `Simulation`, but the default observation is
+    `rich`. For example: `TorchRLEnv("demo-rush", copies=4)`.
     """
 
     def __init__(self, scenario: str | Path | Scenario = "demo-rush", copies: int = 1, **arguments: Any) -> None:
@@ -38,19 +56,19 @@ class TorchRLEnv(EnvBase):  # type: ignore[misc]
         arguments.setdefault("observation", "rich")
         first = Simulation(scenario, **arguments)
         self.simulations = [first.twin() for _ in range(copies)]
-        self._each = (copies, len(first.fleet))
+        self._agents_shape = (copies, len(first.fleet))
         self.observation_spec = self._for_agents(
-            observation=Unbounded((*self._each, *vector_space(first).shape)),
-            action_mask=Binary(ACTIONS, (*self._each, ACTIONS), dtype=torch.bool),
+            observation=Unbounded((*self._agents_shape, *vector_space(first).shape)),
+            action_mask=Binary(ACTIONS, (*self._agents_shape, ACTIONS), dtype=torch.bool),
         )
-        self.action_spec = self._for_agents(action=Categorical(ACTIONS, self._each))
-        self.reward_spec = self._for_agents(reward=Unbounded((*self._each, 1)))
+        self.action_spec = self._for_agents(action=Categorical(ACTIONS, self._agents_shape))
+        self.reward_spec = self._for_agents(reward=Unbounded((*self._agents_shape, 1)))
         flag = Binary(1, (copies, 1), dtype=torch.bool)
         self.done_spec = Composite(done=flag, terminated=flag.clone(), shape=(copies,))
         self._set_seed(None)
 
     def _for_agents(self, **specs: Any) -> Composite:
-        return Composite(agents=Composite(specs, shape=self._each), shape=self.batch_size)
+        return Composite(agents=Composite(specs, shape=self._agents_shape), shape=self.batch_size)
 
     def _set_seed(self, seed: int | None) -> None:
         """Each copy gets a stream of episodes of its own."""
@@ -63,7 +81,7 @@ class TorchRLEnv(EnvBase):  # type: ignore[misc]
         return self._state()
 
     def _step(self, tensordict: TensorDict) -> TensorDict:
-        rewards = np.zeros((*self._each, 1), np.float32)
+        rewards = np.zeros((*self._agents_shape, 1), np.float32)
         for i, actions in enumerate(tensordict["agents", "action"].cpu().numpy()):
             if not self.simulations[i].done:
                 self.simulations[i].step(actions)
@@ -71,8 +89,10 @@ class TorchRLEnv(EnvBase):  # type: ignore[misc]
         return self._state().set(("agents", "reward"), torch.from_numpy(rewards))
 
     def _state(self) -> TensorDict:
-        seen = np.stack([simulation.observe() for simulation in self.simulations])
+        observations = np.stack([simulation.observe() for simulation in self.simulations])
         masks = np.stack([simulation.fleet.action_mask for simulation in self.simulations]).astype(bool)
-        agents = TensorDict({"observation": torch.from_numpy(seen), "action_mask": torch.from_numpy(masks)}, self._each)
+        agents = TensorDict(
+            {"observation": torch.from_numpy(observations), "action_mask": torch.from_numpy(masks)}, self._agents_shape
+        )
         done = torch.tensor([[simulation.done] for simulation in self.simulations])
         return TensorDict({"agents": agents, "done": done, "terminated": done.clone()}, self.batch_size)

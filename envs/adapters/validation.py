@@ -1,4 +1,4 @@
-"""Naming the mistakes in calls that all the env's forms take."""
+"""Warnings and errors for mistaken calls of the envs."""
 
 import difflib
 import numbers
@@ -9,7 +9,7 @@ from ridezoo.base.errors import InputError, warn
 
 
 def check_max_cycles(max_cycles: Any) -> None:
-    """Warn of a number of steps that is none."""
+    """Warn unless `max_cycles` is `None` or a number of steps from 1 up."""
     if max_cycles is not None and not (isinstance(max_cycles, numbers.Real) and max_cycles >= 1):  # type: ignore[operator]
         warn(f"max_cycles must be a number of steps from 1 up, or None for no limit, not {max_cycles!r}.")
 
@@ -23,7 +23,7 @@ def episode_in(options: Mapping[str, Any] | None) -> Any:
 
 
 def no_actions(given: Any) -> dict[str, Any]:
-    """Take something empty for `{}`, and refuse anything else that is not a dict of actions."""
+    """Handle actions that are not a dict: return `{}` for an empty list or tuple, and refuse anything else."""
     if not (isinstance(given, list | tuple) and not given):
         raise InputError(
             f"step takes a dict with an action for each agent's name, not {type(given).__name__}. "

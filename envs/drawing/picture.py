@@ -36,7 +36,7 @@ LABELS = ("idle", "rebalancing", "to a pick-up", "one request", "shared ride")
 
 
 class Scene(NamedTuple):
-    """One moment. Positions are in metres, as in `network.xy`."""
+    """What is drawn for one moment. Positions are in metres, as in `network.xy`."""
 
     vehicle_xy: Array
     activity: Array

@@ -1,4 +1,4 @@
-"""Carrying out the agents' actions. Unless they plan ahead, each adds at most one stop to a vehicle's plan."""
+"""Carrying out the agents' actions. The outcomes are those of both modes, and `act` is that of `next-stop`."""
 
 from enum import IntEnum
 from typing import Any
@@ -15,20 +15,21 @@ class Event(IntEnum):
     """What came of an agent's action."""
 
     BUSY = 0
-    """It had no decision to take."""
+    """The vehicle had no decision to take."""
     DROPOFF = 1
     SHARED_PICKUP = 2
     FIRST_PICKUP = 3
     OUTBID = 4
     """Another vehicle won the request."""
     FORCED_PARK = 5
-    """It parked, and perceived nothing."""
+    """The vehicle parked, and perceived no request."""
     NEEDLESS_PARK = 6
+    """The vehicle parked, although it perceived a request."""
     ILLEGAL = 7
     CARRY_ON = 8
-    """It plans ahead, and went on with its plan."""
+    """The vehicle plans ahead, and went on with its plan."""
     DECLINED = 9
-    """Its bid won, but the pick-up was too late for the rider, who cancelled."""
+    """The bid won, but the pick-up was too late for the rider, who cancelled."""
 
 
 OUTCOME = record(
@@ -95,7 +96,7 @@ def abstain(world: World, outcomes: Array, scratch: Array) -> None:
 
 @kernel
 def list_idle(world: World, outcomes: Array, event: int, idle: Array, other_event: int = -1) -> int:
-    """List the vehicles that had either event and stand empty, and return how many there are."""
+    """Write into `idle` the vehicles that had either event and stand still, and return how many there are."""
     count = 0
     for vehicle in range(len(outcomes)):
         had = outcomes[vehicle].event
@@ -113,7 +114,7 @@ def is_legal(candidates: Candidates, vehicle: int, action: int) -> bool:
 
 @inline_kernel
 def clear_outcome(outcome: Any) -> None:
-    """Make it the outcome of no decision."""
+    """Reset an outcome to that of a vehicle that took no decision."""
     outcome.event, outcome.request, outcome.passengers, outcome.rivals = Event.BUSY, -1, 0, 0
     outcome.drive_s = outcome.wait_s = outcome.ride_s = outcome.direct_s = outcome.max_ride_s = 0.0
     outcome.direct_m, outcome.delay_s, outcome.delivers = 0.0, 0.0, False

@@ -18,16 +18,16 @@ class Auction(NamedTuple):
 
     actions: Array
     priorities: Array
-    """NaN where none was given."""
+    """NaN for a bid without a priority."""
     tie_breakers: Array
-    """They break ties."""
+    """Random numbers. Of two equal bids, the one with the lower number wins."""
     quotes: Array
 
 
 @kernel
 def act_ahead(world: World, candidates: Candidates, auction: Auction, outcomes: Array, work: Array) -> None:
     """Apply one action for each vehicle, and describe the result in `outcomes`."""
-    _settle(candidates, auction)
+    _find_winners(candidates, auction)
     for vehicle in range(len(outcomes)):
         action, outcome = auction.actions[vehicle], outcomes[vehicle]
         clear_outcome(outcome)
@@ -40,45 +40,47 @@ def act_ahead(world: World, candidates: Candidates, auction: Auction, outcomes: 
         elif action == Action.DROPOFF:
             outcome.event = Event.CARRY_ON
         else:
-            outcome.event, request = Event.OUTBID, _wanted(candidates, auction, vehicle)
+            outcome.event, request = Event.OUTBID, _request_bid_for(candidates, auction, vehicle)
             if candidates.rivalry[request].winner == vehicle:
-                _take(world, vehicle, request, auction.quotes[vehicle, action - Action.PICKUP], outcome, work)
+                _insert_ride(world, vehicle, request, auction.quotes[vehicle, action - Action.PICKUP], outcome, work)
                 outcome.rivals = candidates.rivalry[request].count - 1
 
 
 @inline_kernel
-def _wanted(candidates: Candidates, auction: Auction, vehicle: int) -> int:
+def _request_bid_for(candidates: Candidates, auction: Auction, vehicle: int) -> int:
     """Return the request that a vehicle bids for, or -1."""
     slot = auction.actions[vehicle] - Action.PICKUP.value
     return candidates.request[vehicle, slot] if 0 <= slot < SLOTS else -1
 
 
 @kernel
-def _settle(candidates: Candidates, auction: Auction) -> None:
-    """Name each request's winner: by priority if every bid for it has one, and else by cost."""
+def _find_winners(candidates: Candidates, auction: Auction) -> None:
+    """Set each request's `winner`: by priority if every bid for the request has one, and otherwise by cost."""
     for request in candidates.request.flat:
         if request >= 0:
             candidates.rivalry[request].winner, candidates.rivalry[request].by_priority = -1, True
     for vehicle in range(len(auction.actions)):
-        request = _wanted(candidates, auction, vehicle)
+        request = _request_bid_for(candidates, auction, vehicle)
         if request >= 0 and math.isnan(auction.priorities[vehicle]):
             candidates.rivalry[request].by_priority = False
     for vehicle in range(len(auction.actions)):
-        request = _wanted(candidates, auction, vehicle)
+        request = _request_bid_for(candidates, auction, vehicle)
         if request >= 0:
-            lot = candidates.rivalry[request]
-            if lot.winner < 0 or _rank(auction, vehicle, lot.by_priority) < _rank(auction, lot.winner, lot.by_priority):
-                lot.winner = vehicle
+            rivalry = candidates.rivalry[request]
+            best, by_priority = rivalry.winner, rivalry.by_priority
+            if best < 0 or _rank(auction, vehicle, by_priority) < _rank(auction, best, by_priority):
+                rivalry.winner = vehicle
 
 
 @inline_kernel
 def _rank(auction: Auction, vehicle: int, by_priority: bool) -> tuple[float, float]:
+    """Return the key by which a vehicle's bid is sorted. The lowest key wins."""
     cost = auction.quotes[vehicle, auction.actions[vehicle] - Action.PICKUP].cost
     return -auction.priorities[vehicle] if by_priority else cost, auction.tie_breakers[vehicle]
 
 
 @kernel
-def _take(world: World, vehicle: int, request: int, quote: Any, outcome: Any, work: Array) -> None:
+def _insert_ride(world: World, vehicle: int, request: int, quote: Any, outcome: Any, work: Array) -> None:
     stops = world.vehicles[vehicle].stops
     insert(world, vehicle, request, DEFAULT_WEIGHTS, work)
     if world.vehicles[vehicle].stops > stops:

@@ -1,4 +1,4 @@
-"""One episode's state, with plain methods in front of the kernels."""
+"""One episode's state, and the order in which a step changes it. The work itself is done by compiled kernels."""
 
 from typing import Any
 
@@ -10,183 +10,100 @@ from ridezoo.base.jit import cpu_time, pinned
 from ridezoo.base.limits import SPARE_STOPS
 from ridezoo.city.network import Network
 from ridezoo.city.timetable import Timetable
-from ridezoo.envs.engine import (
-    actions,
-    auction,
-    disruptions,
-    fares,
-    motion,
-    orders,
-    outlook,
-    patience,
-    perception,
-    quotes,
-    shifts,
-)
+from ridezoo.envs.engine import actions, disruptions, fares, motion, orders, outlook, patience, shifts
 from ridezoo.envs.engine.actions import OUTCOME, Event
 from ridezoo.envs.engine.insertion import WORK_ROWS
 from ridezoo.envs.engine.leg_slack import LEG_SLACK
+from ridezoo.envs.engine.modes import Buffers, planning_mode
 from ridezoo.envs.engine.motion import FutureEvents
 from ridezoo.envs.engine.perception import SLOTS, Candidates
+from ridezoo.envs.engine.quotes import QUOTE
 from ridezoo.envs.engine.state import CLAIM, CLOCK, LOG, REQUEST, STOP, VEHICLE, Rules, Status, World
 from ridezoo.envs.scenarios.episodes import Episode, Stream
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.scenarios.traffic import Traffic
 
+_NO_DECISION = (Event.BUSY.value,)
+"""The event of every vehicle in a step in which no agent decides."""
+
 
 class Engine:
-    """Runs one episode. It holds the future, so policies and rebalancers get views of it and never the engine."""
+    """Runs one episode. It holds the future, so policies and rebalancers get views of it and never the engine.
+
+    A step is three calls. `act` turns the agents' actions into plans, `relocate` sends off the vehicles that are left
+    `idle`, and `advance` lets time pass. What the agents perceive and what their actions do is up to the `mode`.
+    """
 
     def __init__(
         self, scenario: Scenario, network: Network, episode: Episode, seed: int, timetable: Timetable | None = None
     ) -> None:
-        self.scenario, self.episode = scenario, episode
+        self.scenario, self.episode, self.mode = scenario, episode, planning_mode(scenario)
+        self.world = _new_world(scenario, network, episode)
+        self.steps = 0
+
+        self.network = self._free_network = network
+        """The streets at the speed that planners predict."""
+        self.traffic = Traffic(scenario, episode.private_trips) if scenario.traffic == "mfd" else None
         self._timetable, self._period = timetable, timetable.period_at(0) if timetable else 0
         self.loading_cpu_s = 0.0
         """The CPU time spent on building and loading the route tables of later periods."""
-        self.network = self._free_network = network
-        """The streets at the speed that planners predict."""
-        self.world = _new_world(scenario, network, episode)
-        size = len(self.world.vehicles)
-        self.scratch = np.zeros(self.world.plans.shape[1], STOP)
-        self.work = np.zeros((WORK_ROWS, len(self.scratch)), STOP)
-        self._legs = np.zeros(len(self.scratch), LEG_SLACK)
-        self.outcomes = np.zeros(size, OUTCOME)
-        self.outcomes["request"] = -1
-        self.steps = 0
-        self.traffic = Traffic(scenario, episode.private_trips) if scenario.traffic == "mfd" else None
-        self._future = FutureEvents(episode.requests, episode.vehicles, np.zeros(len(episode.requests), bool))
-        self._future.misses[episode.misses] = True
-        if len(episode.patience_s):
-            self._future = self._future._replace(gives_up_s=episode.requests["time_s"] + episode.patience_s)
+
+        self._future = _future_events(episode)
+        self._pinned_future = pinned(self._future)
+        self._incidents = episode.incidents
+        self._has_patience = len(episode.patience_s) > 0
         self._tariff = (
             fares.Tariff(*(getattr(scenario, key) for key in fares.Tariff._fields)) if scenario.fares else None
         )
-        self._incidents = episode.incidents
         self._ties = Stream.TIES.generator(seed)
-        self._candidates, self._candidates_stamp = Candidates.blank(size, len(episode.requests)), -1
-        self._pinned_candidates, self._pinned_future = pinned(self._candidates), pinned(self._future)
-        self._idle = np.zeros(size, np.int64)
-        self._quotes, self._quotes_stamp = np.zeros((size, SLOTS), quotes.QUOTE), -1
-        self._ahead, self._idle_events = scenario.planning == "ahead", (Event.BUSY.value, Event.BUSY.value)
+
+        vehicles, stops = self.world.plans.shape
+        self.outcomes = np.zeros(vehicles, OUTCOME)
+        self.outcomes["request"] = -1
+        self.scratch, self.work = np.zeros(stops, STOP), np.zeros((WORK_ROWS, stops), STOP)
+        self._candidates = Candidates.blank(vehicles, len(episode.requests))
+        quotes, legs = np.zeros((vehicles, SLOTS), QUOTE), np.zeros(stops, LEG_SLACK)
+        self._buffers = Buffers(pinned(self._candidates), quotes, self.outcomes, self.scratch, self.work, legs)
+        self._perceived_at = self._quoted_at = -1
+        """The world's count of changes when the candidates and the quotes were last filled."""
+        self._idle = np.zeros(vehicles, np.int64)
+        self._rebalanced_events: tuple[int, ...] = _NO_DECISION
+
         self._set_speed()
         self._move(self._pinned_future)
 
-    def __getstate__(self) -> dict[str, Any]:
-        bare = self.world._replace(tables=None, xy=None, cells=())  # type: ignore[arg-type]
-        return vars(self) | {"_world": bare, "pinned_world": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_world" not in state:
-            raise InputError("This env was pickled by another version of ridezoo. Make it anew from its scenario.")
-        vars(self).update(state)
-        network = self.network
-        self.world = self.world._replace(tables=network.tables, cells=network.cells, xy=read_only(network.xy))
-
-    @property
-    def world(self) -> World:
-        """The state. `pinned_world` stands in for it in calls of kernels."""
-        return self._world
-
-    @world.setter
-    def world(self, world: World) -> None:
-        self._world, self.pinned_world = world, pinned(world)
-
-    @property
-    def now_s(self) -> float:
-        """Seconds since the scenario's `start`."""
-        return self.steps * self.scenario.step_s
-
-    @property
-    def done(self) -> bool:
-        """Whether every request is delivered or gone."""
-        return bool(self._world.clock["finished"][0] == len(self._world.requests))
-
-    @property
-    def requests(self) -> Array:
-        """The records of the requests known so far."""
-        return self.world.requests[: self.world.clock["known"][0]]
-
-    def pending(self, up_to: Status = Status.PENDING) -> Array:
-        """Return the requests that no vehicle has taken, or also those `ASSIGNED`, oldest first."""
-        oldest = self.world.clock["oldest"][0]
-        return oldest + (self.requests["status"][oldest:] <= up_to.value).nonzero()[0]
-
-    def lost(self) -> Array:
-        """Return the requests that a vehicle lost in the last step. It is kept only where riders have a patience."""
-        first = self.world.clock["first_lost"][0] if len(self._future.gives_up_s) else len(self.world.requests)
-        return first + (self.requests["lost_by"][first:] >= 0).nonzero()[0]
-
-    def candidates(self) -> Candidates:
-        """Return what the agents perceive now. It is worked out only when asked for."""
-        stamp = self.world.clock["changes"][0]
-        if stamp != self._candidates_stamp:
-            if self._ahead:
-                quotes.perceive_ahead(self.pinned_world, self._pinned_candidates, self._quotes, self.work, self._legs)
-            else:
-                perception.perceive(self.pinned_world, self._pinned_candidates, self.scratch)
-            self._candidates_stamp = stamp
-        return self._candidates
-
-    def pinned_candidates(self) -> Candidates:
-        """Return the stand-in for `candidates()` in calls of kernels."""
-        self.candidates()
-        return self._pinned_candidates
-
-    def quotes(self) -> Array:
-        """Return a `QUOTE` record for each vehicle and slot."""
-        candidates = self.pinned_candidates()
-        if self._quotes_stamp != self._candidates_stamp:
-            if not self._ahead:
-                quotes.quote_next_stops(self.pinned_world, candidates, self._quotes, self.work)
-            if self._tariff:
-                fares.price_quotes(self.pinned_world, candidates, self._quotes, self._ahead, self.work)
-            self._quotes_stamp = self._candidates_stamp
-        return self._quotes
-
-    def outlook(self) -> tuple[Array, Array]:
-        """Return the node and the time at which each vehicle will have nothing left to do."""
-        free_node, free_s = np.empty(len(self.outcomes), np.int64), np.empty(len(self.outcomes))
-        outlook.outlook(self.pinned_world, free_node, free_s, self.scratch)
-        return free_node, free_s
-
     def act(self, chosen: Array | None, priorities: Array | None = None) -> None:
-        """Apply the agents' actions. `None` means that a dispatcher is in charge."""
+        """Turn an action for each vehicle into plans, and write what came of each action into `outcomes`.
+
+        `chosen=None` means that no agent decides, as under a dispatcher. `priorities` rank the bids, where the mode
+        takes them.
+        """
+        world = self.pinned_world
         if chosen is None:
-            actions.abstain(self.pinned_world, self.outcomes, self.scratch)
-            self._idle_events = Event.BUSY.value, Event.BUSY.value
-        elif self._ahead:
-            priorities = np.full(len(chosen), np.nan) if priorities is None else priorities
-            bids = auction.Auction(chosen, priorities, self._ties.random(len(chosen)), self.quotes())
-            auction.act_ahead(self.pinned_world, self.pinned_candidates(), bids, self.outcomes, self.work)
-            self._idle_events = Event.FORCED_PARK.value, Event.NEEDLESS_PARK.value
+            actions.abstain(world, self.outcomes, self.scratch)
+            self._rebalanced_events = _NO_DECISION
         else:
-            actions.act(
-                self.pinned_world,
-                self.pinned_candidates(),
-                chosen,
-                self._ties.random(len(chosen)),
-                self.outcomes,
-                self.scratch,
-            )
-            self._idle_events = Event.FORCED_PARK.value, Event.FORCED_PARK.value
-        if len(self._future.gives_up_s):
-            patience.decline_late_pickups(self.pinned_world, self._future.gives_up_s, self.scratch)
-            patience.void_declined_bids(self.pinned_world, self.outcomes, self.scratch)
+            self.candidates()  # an action refers to the requests that its vehicle perceives now
+            self.mode.act(world, self._buffers, chosen, priorities, self._ties.random(len(chosen)))
+            self._rebalanced_events = self.mode.rebalanced_events
+        if self._has_patience:  # riders turn down pick-ups that would come too late for them
+            patience.decline_late_pickups(world, self._future.gives_up_s, self.scratch)
+            patience.void_declined_bids(world, self.outcomes, self.scratch)
         if self._tariff:
-            fares.price_outcomes(self.pinned_world, self.outcomes)
+            fares.price_outcomes(world, self.outcomes)
 
     def idle(self) -> Array:
-        """Return the vehicles that the last `act` left to the rebalancer."""
-        event, other_event = self._idle_events
-        return self._idle[: actions.list_idle(self.pinned_world, self.outcomes, event, self._idle, other_event)].copy()
+        """Return the vehicles that the last `act` left to the rebalancer. They are empty, and stand still."""
+        events = self._rebalanced_events
+        count = actions.list_idle(self.pinned_world, self.outcomes, events[0], self._idle, events[-1])
+        return self._idle[:count].copy()
 
     def relocate(self, vehicles: Array, targets: Array) -> None:
         """Send empty vehicles without a plan towards nodes."""
         orders.relocate(self.pinned_world, np.array(vehicles, np.int64), np.array(targets, np.int64))
 
     def advance(self) -> None:
-        """Let one step of time pass."""
+        """Let `step_s` pass: move the vehicles, set the next step's speed, and apply delays and breakdowns."""
         self._reserve_log()
         if self.traffic:
             self.traffic.drive(self.now_s)
@@ -194,29 +111,34 @@ class Engine:
         new_period = self._timetable is not None and self._change_period(self._timetable)
         self._move(self._pinned_future)
         self._set_speed()
-        if self._apply_incidents() or self.traffic or new_period:
+        had_incidents = self._apply_incidents()
+        if had_incidents or self.traffic or new_period:  # a planned pick-up may have become too late
             disruptions.release_lost_bookings(self.pinned_world)
         if self.done:
             motion.halt(self.pinned_world)
 
     def _move(self, future: FutureEvents) -> None:
-        """Run the episode up to the present."""
-        world, gives_up_s = self.pinned_world, self._future.gives_up_s
-        known, oldest = self.world.clock[["known", "oldest"]].item() if self._tariff or len(gives_up_s) else (0, 0)
+        """Run the episode up to `now_s`. Vehicles drive and serve their stops, and requests appear and expire.
+
+        Then new requests get their fares, riders who have waited too long cancel, and shifts end.
+        """
+        world, first_new, oldest_waiting = self.pinned_world, 0, 0
+        if self._tariff or self._has_patience:
+            first_new, oldest_waiting = self.world.clock[["known", "oldest"]].item()
         motion.advance(world, future, float(self.now_s))
         if self._tariff:
-            fares.price_requests(world, self._tariff, known)
-        if len(gives_up_s):
-            patience.cancel_overdue(world, gives_up_s, oldest)
+            fares.price_requests(world, self._tariff, first_new)
+        if self._has_patience:
+            patience.cancel_overdue(world, self._future.gives_up_s, oldest_waiting)
         if len(self.episode.shifts):
             shifts.keep_shifts(world, self.episode.shifts)
 
     def _change_period(self, timetable: Timetable) -> bool:
-        """If a period has begun in this step, drive the step at the old times, and take up the new ones."""
+        """Tell whether a period of edge times began in this step. If so, drive at the old times, then take the new."""
         if (period := timetable.period_at(self.now_s)) == self._period:
             return False
         clock, future = self.world.clock[0], self._future
-        # Whoever appears in this step is told the new times.
+        # The requests and drivers that appear in this step are held back here, so that they get the new times.
         self._move(future._replace(requests=future.requests[: clock["known"]], offers=future.offers[: clock["joined"]]))
         began, self._period = cpu_time(), period
         self.network = self._free_network = timetable.network(period)
@@ -225,6 +147,7 @@ class Engine:
         return True
 
     def _set_speed(self) -> None:
+        """With traffic, set the real and the predicted speed of the next step from the number of moving vehicles."""
         if self.traffic:
             self.traffic.set_speed(disruptions.count_moving(self.pinned_world))
             self.network = self._free_network.slowed(1 / self.traffic.predicted_speed)
@@ -253,6 +176,89 @@ class Engine:
             log = np.zeros(2 * len(world.log), LOG)
             log[:logged] = world.log[:logged]
             self.world = world._replace(log=log)
+
+    def candidates(self) -> Candidates:
+        """Return what the agents perceive now. It is computed when first asked for, and kept until a change."""
+        changes = self._world.clock["changes"][0]
+        if self._perceived_at != changes:
+            self.mode.perceive(self.pinned_world, self._buffers)
+            self._perceived_at = changes
+        return self._candidates
+
+    def pinned_candidates(self) -> Candidates:
+        """Return `candidates()` in the form that is cheapest to pass to a kernel. Only kernels can read that form."""
+        self.candidates()
+        return self._buffers.candidates
+
+    def quotes(self) -> Array:
+        """Return a `QUOTE` record for each vehicle and each request that it perceives now."""
+        self.candidates()
+        if self._quoted_at != self._perceived_at:
+            self.mode.quote(self.pinned_world, self._buffers)
+            if self._tariff:
+                self.mode.price_quotes(self.pinned_world, self._buffers)
+            self._quoted_at = self._perceived_at
+        return self._buffers.quotes
+
+    def outlook(self) -> tuple[Array, Array]:
+        """Return the node and the time at which each vehicle will have nothing left to do."""
+        free_node, free_s = np.empty(len(self.outcomes), np.int64), np.empty(len(self.outcomes))
+        outlook.outlook(self.pinned_world, free_node, free_s, self.scratch)
+        return free_node, free_s
+
+    @property
+    def world(self) -> World:
+        """The state of the episode. `pinned_world` is the same state, in the form that kernels take most cheaply."""
+        return self._world
+
+    @world.setter
+    def world(self, world: World) -> None:
+        self._world, self.pinned_world = world, pinned(world)
+
+    @property
+    def now_s(self) -> float:
+        """Seconds since the scenario's `start`."""
+        return self.steps * self.scenario.step_s
+
+    @property
+    def done(self) -> bool:
+        """Whether every request is delivered or gone."""
+        return bool(self._world.clock["finished"][0] == len(self._world.requests))
+
+    @property
+    def requests(self) -> Array:
+        """The records of the requests known so far."""
+        return self.world.requests[: self.world.clock["known"][0]]
+
+    def pending(self, up_to: Status = Status.PENDING) -> Array:
+        """Return the requests that no vehicle has taken, or also those `ASSIGNED`, oldest first."""
+        oldest = self.world.clock["oldest"][0]
+        return oldest + (self.requests["status"][oldest:] <= up_to.value).nonzero()[0]
+
+    def lost(self) -> Array:
+        """Return the requests that a vehicle lost in the last step. Without `patience_s`, there are none."""
+        first = self.world.clock["first_lost"][0] if self._has_patience else len(self.world.requests)
+        return first + (self.requests["lost_by"][first:] >= 0).nonzero()[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the route tables, which the network holds too."""
+        bare = self.world._replace(tables=None, xy=None, cells=())  # type: ignore[arg-type]
+        return vars(self) | {"_world": bare, "pinned_world": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "mode" not in state:
+            raise InputError("This env was pickled by another version of ridezoo. Make it anew from its scenario.")
+        vars(self).update(state)
+        network = self.network
+        self.world = self.world._replace(tables=network.tables, cells=network.cells, xy=read_only(network.xy))
+
+
+def _future_events(episode: Episode) -> FutureEvents:
+    future = FutureEvents(episode.requests, episode.vehicles, np.zeros(len(episode.requests), bool))
+    future.misses[episode.misses] = True
+    if len(episode.patience_s):
+        return future._replace(gives_up_s=episode.requests["time_s"] + episode.patience_s)
+    return future
 
 
 def _new_world(scenario: Scenario, network: Network, episode: Episode) -> World:

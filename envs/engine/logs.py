@@ -16,7 +16,7 @@ __all__ = ["Logs"]
 
 
 class Logs(NamedTuple):
-    """docs/evaluation.md describes the columns. Nodes have the graph's own ids."""
+    """The tables of one episode. docs/evaluation.md describes the columns. Nodes have the graph's own ids."""
 
     requests: pd.DataFrame
     stops: pd.DataFrame
@@ -39,7 +39,7 @@ def read_logs(engine: Engine, zone_history: list[tuple[float, Zones]]) -> Logs:
 
 
 def _mark_warm_up(logs: Logs, warm_up_s: float) -> None:
-    """A stop goes with its request, so that the km which count are driven for the riders who do."""
+    """Add the column `warm_up`. A stop is marked with its request, so that km and riders are left out together."""
     requests, stops, vehicles = logs.requests, logs.stops, logs.vehicles
     requests["warm_up"] = requests["time_s"] < warm_up_s
     of_request = np.append(requests["warm_up"].to_numpy(), False)[stops["request"]]
@@ -108,11 +108,11 @@ def _vehicle_table(engine: Engine) -> pd.DataFrame:
     if len(episode.fleet_rows):
         columns["fleet_row"] = episode.fleet_rows
     if engine.scenario.fares:
-        columns |= _terms_of_pay(engine, offers)
+        columns |= _pay_columns(engine, offers)
     return pd.DataFrame({"vehicle": np.arange(len(offers)), "own_trip": offers["destination"] >= 0, **columns})
 
 
-def _terms_of_pay(engine: Engine, offers: Array) -> dict[str, Array]:
+def _pay_columns(engine: Engine, offers: Array) -> dict[str, Array]:
     """A taxi is paid for its duty within the window. A driver is not, and pays for the km of their own trip."""
     scenario, shifts, own_trip = engine.scenario, engine.episode.shifts, offers["destination"] >= 0
     from_s = np.maximum(offers["time_s"], scenario.warm_up_s)

@@ -1,18 +1,37 @@
-"""The built-in observations. Each fills a row of float32 features, within `LIMIT`, for each vehicle asked for."""
+"""The named observations. A module here that defines a class named `...Observation` is one, under its file's name.
 
-from ridezoo.base.errors import unknown
-from ridezoo.envs.observations.paper import PaperObservation
-from ridezoo.envs.observations.rich import RichObservation
-from ridezoo.envs.observations.rich_ahead import RichAheadObservation
+The class has `features`, a name for each column, and `observe(fleet)`, which returns a row for each vehicle. Each
+episode makes one instance, without arguments. For example, this is all of `reach.py`:
 
-__all__ = ["LIMIT", "OBSERVATIONS", "PaperObservation", "RichAheadObservation", "RichObservation", "observation_class"]
+    class ReachObservation:
+        features = ("reach0", "reach1", "reach2")
 
-LIMIT = 10.0
-OBSERVATIONS: dict[str, type[PaperObservation | RichObservation]] = {"paper": PaperObservation, "rich": RichObservation}
+        def observe(self, fleet):
+            return np.where(fleet.perceived >= 0, fleet.reach_s / 60, -1)
+
+The built-in classes are compiled, and have no `observe`. They are made from the engine and the nodes of the area, and
+are called with the vehicles whose rows are wanted.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ridezoo.envs.named_observations import LIMIT as LIMIT
+from ridezoo.envs.named_observations import OBSERVATIONS as OBSERVATIONS
+from ridezoo.envs.named_observations import class_paths
+from ridezoo.envs.named_observations import observation_class as observation_class
+
+if TYPE_CHECKING:
+    from ridezoo.envs.observations.paper import PaperObservation
+    from ridezoo.envs.observations.rich import RichObservation
+    from ridezoo.envs.observations.rich_ahead import RichAheadObservation
+
+__all__ = ["PaperObservation", "RichAheadObservation", "RichObservation"]
 
 
-def observation_class(name: str, planning: str) -> type[PaperObservation | RichObservation | RichAheadObservation]:
-    """Return a built-in observation. `rich` has its own features for each kind of planning."""
-    if name not in OBSERVATIONS:
-        raise unknown("observation", name, OBSERVATIONS)
-    return RichAheadObservation if (name, planning) == ("rich", "ahead") else OBSERVATIONS[name]
+def __getattr__(name: str) -> Any:
+    """Import an observation's class on first use, so that validating a scenario loads no kernels."""
+    for module, attribute in class_paths().values():
+        if attribute == name:
+            return getattr(importlib.import_module(module), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

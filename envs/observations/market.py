@@ -1,4 +1,4 @@
-"""The market around any place, near and wide: recent demand and where it was bound, lost riders, and supply."""
+"""Supply and demand around any node, in a near and a wide area: recent requests, lost riders, and vehicles."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,14 +9,13 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.jit import by_reference, inline_kernel, kernel
 from ridezoo.city.network import Network
 from ridezoo.envs.engine.outlook import remaining_stops
+from ridezoo.envs.engine.recent_trips import MEMORY_S, first_recent, mean_trip
 from ridezoo.envs.engine.state import Status, World, leave_s, record
 from ridezoo.envs.observations.surroundings import lay_grid
 
-MEMORY_S = 1800.0
-"""Requests count for this long, and ever less."""
 LONGEST_REACH_S = 300.0
 LOST_SCALE = 3
-"""Features have this times the share of requests that expired or were cancelled."""
+"""The share of requests that expired or were cancelled is multiplied by this in the features."""
 NEAR, WIDE = 1, 3
 """How many cells to each side count as around a place."""
 DEMAND, LOST, EAST, NORTH, QUEUE, SUPPLY, IDLE, COUNTS = range(8)
@@ -39,9 +38,9 @@ class Market(NamedTuple):
     totals: Array
     """One `TOTALS` record: the mean recent trip, and the vehicles in service."""
     end_node: Array
-    """Where each vehicle counts as supply."""
+    """The node at which each vehicle counts as supply."""
     end_weight: Array
-    """How much it does: 1 if it is free now, and less the later it will be."""
+    """How much each vehicle counts: 1 if it is free now, and less the later it will be free."""
     around: Array
     """`AROUND` records for each column and row: near, and then wide."""
 
@@ -52,26 +51,6 @@ class Market(NamedTuple):
         sums = np.zeros((*(cell.max(axis=0) + 1), COUNTS))
         ends = np.zeros(vehicles, np.int64), np.zeros(vehicles)
         return cls(cell, sums, np.zeros(1, TOTALS), *ends, np.zeros((*sums.shape[:2], 2), AROUND))
-
-
-@kernel
-def mean_trip(world: World) -> tuple[float, float]:
-    """Return the mean direct seconds and metres of the recent requests: the units of features and rewards."""
-    clock, first, seconds, metres = world.clock[0], _first_recent(world), 0.0, 0.0
-    for request in range(first, clock.known):
-        r = world.requests[request]
-        seconds, metres = seconds + r.direct_s, metres + r.direct_m
-    count = max(clock.known - first, 1)
-    return max(seconds / count, world.rules.step_s), max(metres / count, 1.0)
-
-
-@inline_kernel
-def _first_recent(world: World) -> int:
-    clock = world.clock[0]
-    first = max(clock.known - 1, 0)
-    while first > 0 and world.requests[first - 1].time_s >= clock.now_s - MEMORY_S:
-        first -= 1
-    return first
 
 
 @kernel
@@ -113,13 +92,14 @@ def _within(sums: Array, box: Any, kind: int) -> float:
 
 @inline_kernel
 def _share(cells: int) -> float:
-    """Counts are for an area as large as that of `NEAR`."""
+    """Return the factor that scales a count to an area as large as that of `NEAR`."""
     return 9 / (2 * cells + 1) ** 2
 
 
 @kernel
 def _count_requests(world: World, market: Market) -> None:
-    clock, first = world.clock[0], _first_recent(world)
+    """A request's weight falls linearly with its age, and is 0 after `MEMORY_S`."""
+    clock, first = world.clock[0], first_recent(world)
     seen_s = min(max(clock.now_s, MEMORY_S / 30), MEMORY_S)
     rate = market.totals[0].trip_s / (seen_s * (1 - seen_s / MEMORY_S / 2) + world.rules.lookahead_s)
     for request in range(min(first, clock.oldest), clock.known):

@@ -17,7 +17,10 @@ OWN, PER_REQUEST = names_of(_OWN), names_of(_PER_REQUEST)
 
 
 class PaperObservation:
-    """Positions run from -1 to 1 across the demand area, and counts are shares of the seats. What is absent is 0."""
+    """The `paper` observation. `features` names its 20 columns.
+
+    Positions run from -1 to 1 across the demand area, and counts are shares of the seats. What is absent is 0.
+    """
 
     features = row_names(_ROW)
 

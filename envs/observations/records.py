@@ -14,7 +14,11 @@ PLACE = ("demand", "supply", "queue")
 
 
 def features(*fields: str | tuple[str, np.dtype[Any]]) -> np.dtype[Any]:
-    """Return a record of float32. The name `*_here` is the counts of a place; a name and a record nests that."""
+    """Return a record type of float32 features.
+
+    A plain name is one number, a name such as `*_here` is the three counts around a place, and a pair of a name and a
+    record type is a nested record.
+    """
     parts: dict[str, Any] = {}
     for field in fields:
         if isinstance(field, str):

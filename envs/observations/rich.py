@@ -32,7 +32,10 @@ OWN, PER_REQUEST = names_of(_OWN), names_of(_PER_REQUEST)
 
 
 class RichObservation:
-    """Driving times are in units of the mean recent trip, waits are shares of `max_wait_s`, and counts are logs."""
+    """The `rich` observation under `planning="next-stop"`. `features` names its 60 columns.
+
+    Driving times are in units of the mean recent trip, waits are shares of `max_wait_s`, and counts are logarithms.
+    """
 
     features = row_names(_ROW)
 
@@ -74,7 +77,7 @@ def _fill(
 def _describe_vehicle(
     world: World, around: Surroundings, vehicle: int, trip_s: float, plan: Array, own: Any
 ) -> tuple[float, float]:
-    """Also return when it would finish with no new rider, and its riders' total time aboard beyond direct."""
+    """Fill `own`. Return when the vehicle would finish with no new rider, and its riders' total detour in seconds."""
     v, now_s = world.vehicles[vehicle], world.clock[0].now_s
     count = remaining_stops(world, vehicle, plan)
     own.riders, own.free_seats, own.relocating = v.riders / 3, 1 - v.load / max(v.seats, 1), v.target >= 0

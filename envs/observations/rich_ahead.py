@@ -30,28 +30,32 @@ ROW = row_of(
     features(("plan", PLAN), ("city", CITY)),
     features("present", "reach_time", ("ride", RIDE), ("rivals", RIVALS), ("plan", PLAN)),
 )
-_CONTEST = record(least="f8", second="f8", options="f8")
+_RIVAL_COSTS = record(least="f8", second="f8", options="f8")
 
 
 class RichAheadObservation:
-    """Times are in units of the mean recent trip, and counts are logs."""
+    """The `rich` observation under `planning="ahead"`. `features` names its 199 columns.
+
+    Times are in units of the mean recent trip, and counts are logarithms.
+    """
 
     features = row_names(ROW)
 
     def __init__(self, engine: Engine, area: Array) -> None:
-        self._engine, self._contests = engine, np.zeros(len(engine.world.requests), _CONTEST)
+        self._engine, self._rival_costs = engine, np.zeros(len(engine.world.requests), _RIVAL_COSTS)
         self._market = Market.blank(engine.network, area, engine.scenario.max_wait_s, len(engine.world.vehicles))
 
     def __call__(self, vehicles: Array) -> Array:
         engine, candidates, quotes = self._engine, self._engine.pinned_candidates(), self._engine.quotes()
-        twins = engine.candidates().searching.places.twin[vehicles]
-        distinct = np.flatnonzero(np.bincount(twins))
+        # Identical empty vehicles at one node have the same row, which is computed for the first of them only.
+        first_identical = engine.candidates().searching.places.twin[vehicles]
+        distinct = np.flatnonzero(np.bincount(first_identical))
         rows = np.zeros(len(distinct), ROW)
         survey(engine.pinned_world, self._market, engine.scratch)
         _fill(engine.pinned_world, candidates, quotes, self._market, distinct, engine.work, rows)
-        _compare_costs(candidates, quotes, self._contests)
-        _fill_rivals(candidates, quotes, self._contests, self._market.totals["trip_s"][0], distinct, rows)
-        return as_numbers(rows).take(np.searchsorted(distinct, twins), axis=0)
+        _compare_costs(candidates, quotes, self._rival_costs)
+        _fill_rivals(candidates, quotes, self._rival_costs, self._market.totals["trip_s"][0], distinct, rows)
+        return as_numbers(rows).take(np.searchsorted(distinct, first_identical), axis=0)
 
 
 @kernel
@@ -73,17 +77,18 @@ def _fill(
 
 
 @kernel
-def _compare_costs(candidates: Candidates, quotes: Array, contests: Array) -> None:
+def _compare_costs(candidates: Candidates, quotes: Array, rival_costs: Array) -> None:
     for request in candidates.request.flat:
         if request >= 0:
-            contests[request].least, contests[request].second, contests[request].options = math.inf, math.inf, 0.0
+            costs = rival_costs[request]
+            costs.least, costs.second, costs.options = math.inf, math.inf, 0.0
     for vehicle in range(len(quotes)):
         for slot in range(SLOTS):
             if candidates.request[vehicle, slot] >= 0:
-                contest, cost = contests[candidates.request[vehicle, slot]], quotes[vehicle, slot].cost
-                contest.second = min(contest.second, max(contest.least, cost))
-                contest.least = min(contest.least, cost)
-                contest.options += _options(candidates, vehicle)
+                costs, cost = rival_costs[candidates.request[vehicle, slot]], quotes[vehicle, slot].cost
+                costs.second = min(costs.second, max(costs.least, cost))
+                costs.least = min(costs.least, cost)
+                costs.options += _options(candidates, vehicle)
 
 
 @inline_kernel
@@ -96,14 +101,12 @@ def _options(candidates: Candidates, vehicle: int) -> int:
 
 @kernel
 def _fill_rivals(
-    candidates: Candidates, quotes: Array, contests: Array, trip_s: float, vehicles: Array, rows: Array
+    candidates: Candidates, quotes: Array, rival_costs: Array, trip_s: float, vehicles: Array, rows: Array
 ) -> None:
     for i in range(len(vehicles)):
         for slot in range(_options(candidates, vehicles[i])):
             request, cost = candidates.request[vehicles[i], slot], quotes[vehicles[i], slot].cost
-            contest, count, rivals = contests[request], candidates.rivalry[request].count, rows[i].request[slot].rivals
-            rivals.count, rivals.cheapest = math.log(count) / 2, cost <= contest.least
-            rivals.lead = max(
-                min(2 * ((contest.second if rivals.cheapest else contest.least) - cost) / trip_s, 1.0), -3.0
-            )
-            rivals.options = (contest.options - _options(candidates, vehicles[i])) / max(count - 1, 1) / SLOTS
+            costs, count, rivals = rival_costs[request], candidates.rivalry[request].count, rows[i].request[slot].rivals
+            rivals.count, rivals.cheapest = math.log(count) / 2, cost <= costs.least
+            rivals.lead = max(min(2 * ((costs.second if rivals.cheapest else costs.least) - cost) / trip_s, 1.0), -3.0)
+            rivals.options = (costs.options - _options(candidates, vehicles[i])) / max(count - 1, 1) / SLOTS

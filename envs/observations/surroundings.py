@@ -25,7 +25,7 @@ class Surroundings(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """The same for the whole city."""
+    """The counts of the whole city."""
 
     trip_s: float
     """The mean direct time of the recent requests."""

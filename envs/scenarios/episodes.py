@@ -18,7 +18,7 @@ from ridezoo.city.sources import find_data
 from ridezoo.city.timetable import Timetable
 from ridezoo.city.trips import Trips
 from ridezoo.envs.scenarios.files import nearest_built_in
-from ridezoo.envs.scenarios.fleets import Roster, read_roster
+from ridezoo.envs.scenarios.fleets import FleetOnDuty, read_fleet_on_duty
 from ridezoo.envs.scenarios.offers import OFFER, SHIFT, drivers_of, read_offers, taxis
 from ridezoo.envs.scenarios.scenario import DAY_S, Scenario, seconds_of
 from ridezoo.envs.scenarios.selection import area_keys, select, timed_for
@@ -29,7 +29,7 @@ INCIDENT = np.dtype([("time_s", "f8"), ("vehicle", "i4"), ("breakdown", "?")])
 
 
 class Stream(IntEnum):
-    """A seed's independent random streams. Nothing that a contestant draws can change the episode."""
+    """A seed's independent random streams. Nothing that a policy or a rebalancer draws can change the episode."""
 
     REQUESTS = 0
     STARTS = 1
@@ -46,7 +46,11 @@ class Stream(IntEnum):
 
 
 class Episode(NamedTuple):
-    """Everything that happens to a fleet, as opposed to what it does. In a hand-made one, records may be tuples."""
+    """Everything that happens to a fleet, as opposed to what it does. In a hand-made one, records may be tuples.
+
+    For example, `Episode([(0, 2, 7, 1)], [0])` has one request, at 0 s from node 2 to node 7 for one passenger, and one
+    taxi, which starts at node 0.
+    """
 
     requests: Array
     """`DEMAND` records in order of time, which counts from the scenario's `start`."""
@@ -84,16 +88,16 @@ class Episodes:
         )
         if self._offers is not None:
             self.scenario = scenario.replace(vehicles=len(self._offers))
-        self._roster = read_roster(find_data(scenario.fleet), scenario, streets) if scenario.fleet else None
-        if self._roster:
-            _warn_of_overridden(scenario, self._roster)
-            self.scenario = scenario.replace(vehicles=len(self._roster.offers), seats=self._roster.most_seats)
+        self._on_duty = read_fleet_on_duty(find_data(scenario.fleet), scenario, streets) if scenario.fleet else None
+        if self._on_duty:
+            _warn_of_overridden(scenario, self._on_duty)
+            self.scenario = scenario.replace(vehicles=len(self._on_duty.offers), seats=self._on_duty.most_seats)
         self._drivers = scenario.vehicles if scenario.offers == "trips" else 0
         self._check_pool()
         self.selection = select(scenario, self.city.trips, self._in_window(), len(self.pool), self._drivers)
         """How many of the usable trips are requests, and which keys leave out the others."""
         self.timetable = _timetable(scenario, self.city)
-        """Set if edge times change by period."""
+        """The edge times of each period, or `None` if they never change."""
         self.network = (
             self.timetable.network(self.timetable.period_at(0))
             if self.timetable
@@ -111,7 +115,7 @@ class Episodes:
 
     @cached_property
     def central_depots(self) -> Array:
-        """Their nodes. Each is at the centre of a part of the area's streets."""
+        """The nodes of the central depots. Each is at the centre of a part of the area's streets."""
         count = self.scenario.central_depots
         return read_only(place_depots(self.city.streets, self.area, count).node if count else self.area[:0])
 
@@ -128,7 +132,9 @@ class Episodes:
             *self._draw_disturbances(count, Stream.DISTURBANCES.generator(seed)),
             self._draw_patience(count, seed),
         )
-        return episode._replace(shifts=self._roster.shifts, fleet_rows=self._roster.rows) if self._roster else episode
+        if self._on_duty:
+            return episode._replace(shifts=self._on_duty.shifts, fleet_rows=self._on_duty.rows)
+        return episode
 
     def recorded(self) -> Array:
         """Return the window's `TRIP` records, as the file has them."""
@@ -176,8 +182,8 @@ class Episodes:
         if self._drivers:
             others = np.delete(np.arange(len(self.pool)), requests)
             return drivers_of(scenario, self.pool[np.sort(rng.choice(others, self._drivers, replace=False))], rng)
-        if self._roster:
-            offers = self._roster.offers.copy()
+        if self._on_duty:
+            offers = self._on_duty.offers.copy()
             unplaced = np.flatnonzero(offers["origin"] < 0)
             # Depots are drawn in their own order, which would give each kind of vehicle a district.
             offers["origin"][unplaced] = rng.permutation(self._draw_starts(len(unplaced), rng))
@@ -189,8 +195,8 @@ class Episodes:
         if self.scenario.start_at == "random":
             return rng.choice(self.area, count)
         # Systematic sampling: each depot gets its share of the fleet, give or take one vehicle.
-        lots = (rng.random() + np.arange(count)) / max(count, 1)
-        return self.depots.node[np.searchsorted(np.cumsum(self.depots.share)[:-1], lots)]
+        quantiles = (rng.random() + np.arange(count)) / max(count, 1)
+        return self.depots.node[np.searchsorted(np.cumsum(self.depots.share)[:-1], quantiles)]
 
     def _draw_patience(self, requests: int, seed: int) -> Array:
         mean_s, variance = self.scenario.patience_s, self.scenario.patience_spread**2
@@ -262,12 +268,12 @@ class Episodes:
             note(f"{window} holds {size:,} trips, too few for requests={scenario.requests}: all are used.")
 
 
-def _warn_of_overridden(scenario: Scenario, roster: Roster) -> None:
-    """Name the keys that were changed in vain. A run's own record has the file's most seats as `seats`."""
-    usual = nearest_built_in(scenario) if roster.overridden else scenario
-    for key in roster.overridden:
+def _warn_of_overridden(scenario: Scenario, on_duty: FleetOnDuty) -> None:
+    """Warn of changed keys that the fleet file overrides. A stored run has the file's `most_seats` as `seats`."""
+    usual = nearest_built_in(scenario) if on_duty.overridden else scenario
+    for key in on_duty.overridden:
         value = getattr(scenario, key)
-        if value != getattr(usual, key) and (key, value) != ("seats", roster.most_seats):
+        if value != getattr(usual, key) and (key, value) != ("seats", on_duty.most_seats):
             warn(
                 f"{key}={value:g} applies to no vehicle: each that is on duty in {scenario.start}-{scenario.end} has "
                 "its own in the fleet file. Change those cells, or empty them."

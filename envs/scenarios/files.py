@@ -9,7 +9,7 @@ from ridezoo.base.settings import read_toml
 from ridezoo.city.keys import AUTO, BASE, GENERATED
 from ridezoo.city.objects import as_files
 from ridezoo.city.sources import find_data, is_data_name
-from ridezoo.envs.scenarios.fleets import read_roster
+from ridezoo.envs.scenarios.fleets import read_fleet_on_duty
 from ridezoo.envs.scenarios.scenario import Scenario
 
 FORMAT = 1
@@ -26,7 +26,18 @@ def builtin_scenarios() -> dict[str, Path]:
 
 
 def load_scenario(source: str | Path | Scenario = "demo", /, **changes: Any) -> Scenario:
-    """Return a built-in scenario or that of a TOML file, with any keys changed."""
+    """Load a scenario, and change any of its keys.
+
+    Args:
+        source: The name of a built-in scenario, a TOML file, or a `Scenario`.
+        **changes: New values of scenario keys. An unknown key or a bad value raises an `InputError`.
+
+    Returns:
+        The validated, immutable scenario.
+
+    Example:
+        scenario = load_scenario("demo", vehicles=50, max_wait_s=300)
+    """
     values = (
         source.model_dump(exclude_unset=True)
         if isinstance(source, Scenario)
@@ -36,7 +47,7 @@ def load_scenario(source: str | Path | Scenario = "demo", /, **changes: Any) -> 
 
 
 def nearest_built_in(scenario: Scenario) -> Scenario:
-    """Return the built-in scenario, or the defaults, that differs least. A scenario forgets what it `extends`."""
+    """Return the built-in scenario, or the defaults, that differs least. No scenario records its `extends`."""
     bases = [Scenario(), *map(load_scenario, builtin_scenarios())]
     return min(bases, key=lambda base: sum(getattr(base, key) != value for key, value in scenario if key != "name"))
 
@@ -79,7 +90,7 @@ def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 def _check_vehicles(scenario: Scenario) -> None:
     """Beside a fleet file, `vehicles` may only repeat its number, as a run's record does."""
-    on_duty = len(read_roster(find_data(str(scenario.fleet)), scenario, None).offers)
+    on_duty = len(read_fleet_on_duty(find_data(str(scenario.fleet)), scenario, None).offers)
     if scenario.vehicles != on_duty:
         raise InputError(
             f"vehicles={scenario.vehicles} and the fleet file both say how many vehicles there are, and the file "

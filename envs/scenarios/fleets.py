@@ -15,30 +15,30 @@ from ridezoo.envs.scenarios.offers import SHIFT, taxis
 from ridezoo.envs.scenarios.scenario import Scenario, seconds_of
 
 
-class Roster(NamedTuple):
-    """A vehicle for each shift, in order of their starts, and then of the file."""
+class FleetOnDuty(NamedTuple):
+    """One vehicle for each shift, sorted by the start of the shift and then by the row of the file."""
 
     offers: Array
     """`OFFER` records. The origin is -1 where the seed draws it."""
     shifts: Array
     rows: Array
-    """The row of the file that each is from."""
+    """The row of the file that each vehicle is from."""
     most_seats: int
-    """Of the whole file, so that the same parties are too large at any hour."""
+    """The seats of the largest vehicle in the whole file, so that the same parties are too large at any hour."""
     overridden: list[str]
-    """The scenario's keys that none of these vehicles takes."""
+    """The scenario keys for which every one of these vehicles has its own value in the file."""
 
 
-def read_roster(path: Path, scenario: Scenario, streets: Streets | None) -> Roster:
+def read_fleet_on_duty(path: Path, scenario: Scenario, streets: Streets | None) -> FleetOnDuty:
     """Return the vehicles whose shifts overlap the window. An empty cell takes the scenario's value.
 
-    Without `streets`, it only counts them: they have no places, and nothing is said.
+    Without `streets`, the vehicles are only counted: they get no nodes, and no notes are printed.
     """
     with naming_fleet(path):
-        return _read_roster(path, scenario, streets)
+        return _read_fleet_on_duty(path, scenario, streets)
 
 
-def _read_roster(path: Path, scenario: Scenario, streets: Streets | None) -> Roster:
+def _read_fleet_on_duty(path: Path, scenario: Scenario, streets: Streets | None) -> FleetOnDuty:
     from ridezoo.city.fleet_files import read_fleet_file
 
     window = f"{scenario.start}-{scenario.end}"
@@ -62,7 +62,7 @@ def _read_roster(path: Path, scenario: Scenario, streets: Streets | None) -> Ros
         records[name] = table[name].fillna(getattr(scenario, name))
     most_seats = int(listed["seats"].fillna(scenario.seats).max())
     overridden = [name for name in defaulted if table[name].notna().all()]
-    return Roster(offers, shifts, table.index.to_numpy(), most_seats, overridden)
+    return FleetOnDuty(offers, shifts, table.index.to_numpy(), most_seats, overridden)
 
 
 def _scaled(counts: Array, scale: float) -> Array:

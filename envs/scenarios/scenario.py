@@ -9,13 +9,17 @@ from ridezoo.base.settings import File, Optional
 from ridezoo.city.keys import CityKeys, Dates, box_edges, text_for
 from ridezoo.city.keys import Clock as Clock
 from ridezoo.city.keys import seconds_of as seconds_of
+from ridezoo.envs.named_observations import check_observation
 
 DAY_S = 86_400
 Planning = Literal["next-stop", "ahead"]
 
 
 class Scenario(CityKeys):
-    """Every key has the value of the `demo` scenario unless it is set."""
+    """The city, the demand, the fleet and the rules. Every key has the value of the `demo` scenario unless it is set.
+
+    A key that ends in `_s` is in seconds, and one in `_m` is in metres. For example: `Scenario(max_wait_s=300)`.
+    """
 
     name: str = "demo"
     """The name shown in results."""
@@ -134,8 +138,8 @@ class Scenario(CityKeys):
     """Requests become known this long before their time, as bookings."""
     recent_s: float = Field(1800.0, gt=0, le=DAY_S)
     """How far back the recent requests that rebalancers see go."""
-    observation: Literal["paper", "rich"] = "paper"
-    """What the env gives each agent."""
+    observation: Annotated[str, AfterValidator(check_observation)] = "paper"
+    """What the env gives each agent: `paper`, `rich`, or the name of another module in `envs/observations/`."""
 
     @model_validator(mode="after")
     def _windows_have_length(self) -> Self:
@@ -152,7 +156,7 @@ class Scenario(CityKeys):
         return self
 
     @model_validator(mode="after")
-    def _the_reserve_has_a_place(self) -> Self:
+    def _central_vehicles_have_depots(self) -> Self:
         if self.central_vehicles and (self.offers or not self.central_depots):
             raise ValueError("central_vehicles needs central_depots, and taxis in place of drivers' offers")
         if self.central_vehicles > self.vehicles:

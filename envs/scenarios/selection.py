@@ -13,7 +13,7 @@ from ridezoo.envs.scenarios.scenario import Scenario, seconds_of
 
 
 class Selection(NamedTuple):
-    """The usable trips are the `requests` and all that are `left_out`, each under the keys that do so."""
+    """How many of the usable trips become `requests`, and how many are `left_out` for each reason."""
 
     requests: int
     left_out: dict[str, int]
@@ -41,18 +41,18 @@ def area_keys(scenario: Scenario) -> str:
 
 
 def timed_for(scenario: Scenario, city: City) -> City:
-    """Return the city, in which times that are bare numbers count from midnight if the window shows that they do."""
+    """Return the city, after deciding whether trip times that are bare numbers count from `start` or from midnight."""
     report, time_s = city.trips.report, city.trips.records["clock_s"]
     if not report.relative or scenario.time_format == "seconds" or not (time_s[-1:] > scenario.duration_s).any():
         return city
     overrun = f"Its times run to {time_s[-1]:,.0f} s, past the window's {scenario.duration_s:,} s"
     if since_midnight := count_from_midnight(time_s, seconds_of(scenario.start), scenario.duration_s):
-        verdict = f"{overrun}, so they count from midnight. With time_format=seconds they count from start."
+        conclusion = f"{overrun}, so they count from midnight. With time_format=seconds they count from start."
     else:
-        verdict = (
+        conclusion = (
             f"{overrun}, but on the clock none lies in {scenario.start}-{scenario.end}, so they count from start. "
             "If they count from midnight, set start and end to match."
         )
-    note(f"{Path(scenario.trips).name}: {verdict}")
-    report = replace(report, relative=not since_midnight, notes=[*report.notes, verdict])
+    note(f"{Path(scenario.trips).name}: {conclusion}")
+    report = replace(report, relative=not since_midnight, notes=[*report.notes, conclusion])
     return replace(city, trips=replace(city.trips, report=report))

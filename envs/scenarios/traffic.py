@@ -14,7 +14,7 @@ from ridezoo.envs.scenarios.scenario import Scenario
 PRIVATE_TRIP = np.dtype([("time_s", "f8"), ("free_s", "f8")])
 WARM_UP_S = 3600.0
 """Private cars begin this long before the episode, and go on this long after its window."""
-CRAWL = 0.05
+MIN_SPEED_SHARE = 0.05
 """The least share of the free speed, so that a jam still clears."""
 TREND_S = 300.0
 LOADING, UNLOADING = 0.95, 1.05
@@ -22,8 +22,8 @@ COLUMNS = ("time_s", "fleet", "private", "speed", "predicted_speed", "private_do
 
 
 def speed_share(moving: float, jam_vehicles: float) -> float:
-    """The diagram: speed falls linearly with the accumulation."""
-    return max(1 - moving / jam_vehicles, CRAWL)
+    """Return the share of the free speed, which falls linearly with the number of moving vehicles."""
+    return max(1 - moving / jam_vehicles, MIN_SPEED_SHARE)
 
 
 class Traffic:

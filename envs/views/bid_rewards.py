@@ -14,7 +14,11 @@ from ridezoo.envs.views.fleet import Fleet
 
 
 class BidRewards(Settings):
-    """Times and distances are in units of the mean recent trip, so an average ride is worth 1 in any city."""
+    """The default reward of agents that plan ahead. A winning bid earns what its ride is worth.
+
+    Times and distances are in units of the mean recent trip, so an average ride is worth 1 in any city. For example,
+    `Simulation("demo-rush", reward=BidRewards(distance_weight=0))` makes long and short rides worth the same.
+    """
 
     noun: ClassVar[str] = "reward"
 
@@ -29,7 +33,7 @@ class BidRewards(Settings):
     illegal: float = -1.0
     """For an action that the mask forbids."""
     profit_weight: float = Field(0.0, ge=0, le=1)
-    """With `fares`: the share of a ride's worth that is its profit, in mean fares. 1 counts nothing else served."""
+    """With `fares`: the share of a ride's worth that is its profit, in mean fares. 1 counts profit alone."""
 
     def worth(self, distance: Array, wait: Array, delay: Array, drive: Array, profit: Array | float = 0.0) -> Array:
         """Return what rides are worth, from their figures in units of the mean trip."""
@@ -42,7 +46,7 @@ class BidRewards(Settings):
     def forfeits(self, fleet: Fleet, unpaid: Array | None = None) -> Array:
         """Return what each vehicle gives back for riders who left its plan in the last step: a direct ride's worth.
 
-        `unpaid` are requests for which it got nothing if they have cancelled.
+        Nothing is given back for a request in `unpaid` that has been cancelled.
         """
         lost = lost_riders(fleet)
         if unpaid is not None:

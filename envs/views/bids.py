@@ -1,4 +1,4 @@
-"""Bids with priorities, which rank in place of their costs, and the checking of what agents answer."""
+"""Bids that are ranked by a priority in place of their cost, and the checks of the actions that agents give."""
 
 import math
 import operator
@@ -8,6 +8,7 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError, warn
+from ridezoo.envs.engine.modes import PlanningMode
 
 
 class ActionError(InputError, TypeError):
@@ -15,14 +16,21 @@ class ActionError(InputError, TypeError):
 
 
 class Bids(NamedTuple):
-    """An action and a priority for each vehicle. The highest priority wins a request, and NaN stands for none."""
+    """An action and a priority for each vehicle. The highest priority wins a request, and NaN stands for none.
+
+    For example, `Bids(np.array([2, 2]), np.array([0.3, 0.8]))` lets two vehicles bid for their nearest requests. If
+    that is the same request, the second vehicle wins it.
+    """
 
     actions: Array
     priorities: Array
 
 
 class Bid(int):
-    """One agent's action with its priority. It is an `int`, so it passes through spaces and wrappers as one."""
+    """One agent's action with its priority. It is an `int`, so it passes through spaces and wrappers as one.
+
+    For example, `env.step({"vehicle_0": Bid(2, priority=0.8)})` bids for the nearest request.
+    """
 
     priority: float
 
@@ -52,7 +60,7 @@ def with_priorities(actions: Array, given: list[Any]) -> Array | Bids:
 
 
 def whole_actions(given: list[Any]) -> Array | Bids:
-    """Return actions that were given one by one. Those that are not whole numbers are cut to such, with a warning."""
+    """Turn a list of actions into an array or `Bids`. A fractional action is truncated, with a warning."""
     kinds = set(map(type, given))
     try:
         actions = np.fromiter(given, np.int64, len(given))
@@ -66,14 +74,16 @@ def whole_actions(given: list[Any]) -> Array | Bids:
     return with_priorities(actions, given) if any(issubclass(kind, Bid) for kind in kinds) else actions
 
 
-def checked_answer(answer: Any, vehicles: int, planning: str) -> Array | Bids:
+def checked_answer(answer: Any, vehicles: int, mode: PlanningMode) -> Array | Bids:
     """Return an array of actions, or `Bids` if the answer is that or a list with a `Bid`. Else raise a `ValueError`."""
     if isinstance(answer, list | tuple) and not isinstance(answer, Bids):
         answer = with_priorities(as_actions(answer, vehicles), list(answer))
     if not isinstance(answer, Bids):
         return as_actions(answer, vehicles)
-    if planning != "ahead":
-        raise ValueError(f'bids have priorities only with planning="ahead". With "{planning}" the nearest bidder wins.')
+    if not mode.takes_priorities:
+        raise ValueError(
+            f'bids have priorities only with planning="ahead". With "{mode.name}" the nearest bidder wins.'
+        )
     priorities = np.asarray(answer.priorities)
     if priorities.shape != (vehicles,) or priorities.dtype.kind not in "iubf":
         found = f"shape {priorities.shape} and type {priorities.dtype}"

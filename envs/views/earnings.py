@@ -13,7 +13,7 @@ RECENT = 2000
 
 
 def require_fares(scenario: Scenario, what: str) -> None:
-    """Refuse a scenario in which riders pay nothing. `what` begins the sentence."""
+    """Refuse a scenario in which riders pay nothing. `what` is the start of the error message."""
     if not scenario.fares:
         raise InputError(f"{what}, and the scenario {scenario.name} has no fares. Set fares=true.")
 
@@ -32,7 +32,7 @@ def profit_of(records: Array, fleet: Fleet) -> Array:
 
 
 def expected_profit(quotes: Array, requests: Array, fleet: Fleet) -> Array:
-    """Do `profit_of` for the quotes of some requests, foreseeing the discounts that later riders will cause.
+    """Return the profit of quotes in mean fares, less the discounts that later riders are expected to cause.
 
     A rider who would be alone for now is expected to be pooled as often as recent riders were. So little is gained
     by keeping riders apart where nearly all end up sharing anyway.

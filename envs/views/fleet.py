@@ -1,18 +1,18 @@
 """What a policy sees of an episode."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ridezoo.base.arrays import Array, read_only
-from ridezoo.base.errors import warn
+from ridezoo.base.errors import InputError, warn
 from ridezoo.city.depots import Depots
 from ridezoo.city.network import Network
 from ridezoo.envs.engine.engine import Engine
+from ridezoo.envs.engine.recent_trips import mean_trip
 from ridezoo.envs.engine.state import Status
-from ridezoo.envs.observations import LIMIT, observation_class
-from ridezoo.envs.observations.market import mean_trip
+from ridezoo.envs.named_observations import LIMIT, observation_class
 from ridezoo.envs.scenarios.episodes import Episodes
 
 __all__ = ["Fleet"]
@@ -24,7 +24,7 @@ class Fleet:
     def __init__(self, engine: Engine, episodes: Episodes) -> None:
         self.scenario, self.area = engine.scenario, episodes.area
         self._engine, self._episodes = engine, episodes
-        self._observers: dict[str, Callable[[Array], Array]] = {}
+        self._observers: dict[str, Any] = {}
 
     def __len__(self) -> int:
         return len(self._engine.world.vehicles)
@@ -101,7 +101,7 @@ class Fleet:
 
     @property
     def twins(self) -> Array:
-        """For each vehicle, the first that stands empty at its node and is just like it; or else itself."""
+        """For each vehicle, the first of the identical empty vehicles at its node, or the vehicle itself if none is."""
         return read_only(self._engine.candidates().searching.places.twin)
 
     def default_actions(self) -> Array:
@@ -119,7 +119,10 @@ class Fleet:
         return np.isfinite(self.vehicles["ready_s"])
 
     def outlook(self) -> tuple[Array, Array]:
-        """Return the node and the time at which each vehicle is free: if it only relocates, at its next node."""
+        """Return the node and the time in seconds at which each vehicle will be free.
+
+        A vehicle that is only relocating is free at its next node.
+        """
         (free_node, free_s), vehicles = self._engine.outlook(), self.vehicles
         relocating = self.is_idle & (vehicles["target"] >= 0)
         free_node[relocating] = vehicles["node"][relocating]
@@ -127,12 +130,47 @@ class Fleet:
         return free_node, free_s
 
     def observe(self, name: str | None = None, vehicles: ArrayLike | None = None) -> Array:
-        """Return a built-in observation, by default the scenario's, with a row for each of `vehicles` or for all."""
+        """Compute a named observation.
+
+        Args:
+            name: `paper`, `rich`, or another module of `envs/observations/`. The default is the scenario's.
+            vehicles: The numbers of the vehicles whose rows are wanted. The default is all of them.
+
+        Returns:
+            A new float32 array with a row for each of those vehicles, clipped to plus or minus 10.
+
+        Example:
+            rows = fleet.observe("rich", fleet.choosing)
+        """
         name = name or self.scenario.observation
         if name not in self._observers:
-            self._observers[name] = observation_class(name, self.scenario.planning)(self._engine, self.area)
-        if vehicles is not None and np.asarray(vehicles).dtype == bool:
-            warn("observe takes the numbers of vehicles, and reads a mask as 0 and 1. Pass np.flatnonzero(mask).")
-        everyone = np.arange(len(self))
-        rows = self._observers[name](everyone if vehicles is None else everyone[np.asarray(vehicles, dtype=int)])
+            cls = observation_class(name, self.scenario.planning)
+            self._observers[name] = cls() if hasattr(cls, "observe") else cls(self._engine, self.area)
+        observer, wanted = self._observers[name], np.arange(len(self))
+        if vehicles is not None:
+            if np.asarray(vehicles).dtype == bool:
+                warn("observe takes the numbers of vehicles, and reads a mask as 0 and 1. Pass np.flatnonzero(mask).")
+            wanted = wanted[np.asarray(vehicles, dtype=int)]
+        if hasattr(observer, "observe"):
+            rows = per_vehicle(self, observer.observe(self), f"observation {name}", 2)[wanted].astype(np.float32)
+            if rows.shape[-1] != len(observer.features):
+                raise InputError(
+                    f"The observation {name} names {len(observer.features)} features, "
+                    f"but returned {rows.shape[-1]} columns."
+                )
+        else:  # a compiled observation computes only the rows that are wanted
+            rows = observer(wanted)
         return rows.clip(-LIMIT, LIMIT, out=rows)
+
+
+def per_vehicle(fleet: Fleet, answer: Any, source: str, dimensions: int) -> Array:
+    """Return what a user's `source` answered as floats, if it has a finite number or row for each vehicle."""
+    values = np.asarray(answer, dtype=float)
+    if values.ndim != dimensions or len(values) != len(fleet):
+        each = "a row" if dimensions == 2 else "a number"
+        raise InputError(
+            f"The {source} must return {each} for each of {len(fleet)} vehicles, not the shape {values.shape}."
+        )
+    if not np.isfinite(values).all():
+        raise InputError(f"The {source} returned a value that is not finite at {fleet.now_s:g} s.")
+    return values

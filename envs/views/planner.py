@@ -37,7 +37,7 @@ REASONS = {
 
 
 class Verdict(NamedTuple):
-    """What a plan would come to. The times are only meaningful if it breaks no rule."""
+    """The result of `Planner.check` for a plan. The times are only meaningful if it breaks no rule."""
 
     broken: str | None
     """The rule that it breaks, such as "seats", or `None`."""
@@ -81,7 +81,7 @@ class Planner(Fleet):
         return np.empty((count, self.world.plans.shape[1]), STOP)
 
     def work_space(self, make: Callable[[World], T]) -> T:
-        """Return what `make` gave when it was first asked for in this episode, for a compiled dispatcher to work in."""
+        """Return `make(world)`, which is called once in each episode. Compiled dispatchers keep their arrays so."""
         if make not in self._work_spaces:
             self._work_spaces[make] = make(self.world)
         return cast(T, self._work_spaces[make])
@@ -91,7 +91,18 @@ class Planner(Fleet):
         return from_records(self.world, self.world.plans[self._vehicle(vehicle), : self.vehicles["stops"][vehicle]])
 
     def check(self, vehicle: int, stops: Sequence[Stop]) -> Verdict:
-        """Test and time a plan without assigning it. Its riders may be in other vehicles' plans for now."""
+        """Test and time a plan without assigning it.
+
+        Args:
+            vehicle: The number of the vehicle.
+            stops: The whole plan, from the vehicle's next node on. Its riders may still be in other vehicles' plans.
+
+        Returns:
+            The rule that the plan breaks, if any, and its times in seconds.
+
+        Example:
+            fits = planner.check(0, [*planner.plan(0), Stop("pickup", 7), Stop("dropoff", 7)]).broken is None
+        """
         plan = to_records(self.world, [stops])[0]
         rule = check_plan(self.world, self._vehicle(vehicle), plan, len(stops))
         totals = (float(plan[len(stops) - 1][name]) for name in ("drive_s", "wait_s", "ride_s"))
@@ -110,7 +121,10 @@ class Planner(Fleet):
         self.assign_records(vehicles, to_records(self.world, list(plans.values())), counts)
 
     def assign_records(self, vehicles: Array, plans: Array, counts: Array) -> None:
-        """Do `assign_all` with a row of `STOP` records, of which `counts` are used, for each of distinct `vehicles`."""
+        """Like `assign_all`, for arrays: the plan of `vehicles[i]` is the first `counts[i]` records of `plans[i]`.
+
+        No vehicle may appear twice.
+        """
         row, rule = assign_plans(self.world, vehicles, plans, counts)
         if rule != Rule.NONE:
             raise PlanError(int(vehicles[row]), rule)

@@ -12,6 +12,7 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.errors import PluginError
 from ridezoo.base.files import read_text
 from ridezoo.base.plugins import Family, Plugin, split_spec
+from ridezoo.envs.engine.modes import planning_mode
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.views.bids import Bids, checked_answer
 from ridezoo.envs.views.bids import as_actions as as_actions
@@ -55,7 +56,7 @@ def ask_policy(policy: Any, name: str, planner: Planner, rng: np.random.Generato
     except (Exception, SystemExit) as error:
         raise PluginError.raised("policy", name, planner.now_s, error) from error
     try:
-        return checked_answer(answer, len(planner), planner.scenario.planning)
+        return checked_answer(answer, len(planner), planning_mode(planner.scenario))
     except ValueError as error:
         raise PluginError("policy", name, planner.now_s, str(error)) from None
 
@@ -75,7 +76,7 @@ class PolicyFamily(Family):
         return super().load(spec)
 
     def _trained(self, folder: Path) -> type:
-        """Return the class that runs a folder. If that is damaged, loading it will say how."""
+        """Return the class that runs a trained folder. If the folder is damaged, that class reports the damage."""
         try:
             is_adp = json.loads(read_text(folder / "policy.json"))["method"] == "adp"
         except (ValueError, KeyError, TypeError):

@@ -1,4 +1,4 @@
-"""Rebalancing inside park: handing an episode's idle vehicles to its rebalancer."""
+"""Handing the vehicles that parked, or that a dispatcher left idle, to the rebalancer."""
 
 import numpy as np
 

@@ -10,6 +10,7 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.jit import kernel
 from ridezoo.base.settings import Settings
 from ridezoo.envs.engine.actions import OUTCOME, Event
+from ridezoo.envs.engine.modes import planning_mode
 from ridezoo.envs.views.earnings import direct_profit, lost_riders, profit_of
 from ridezoo.envs.views.fleet import Fleet
 
@@ -20,7 +21,8 @@ RewardFunction = Callable[[Array, Fleet], Array]
 class Rewards(Settings):
     """The reward terms of Castagna et al. (2021), in their order. The values are ours.
 
-    Where agents plan ahead, a winning bid earns both its pick-up and its drop-off.
+    Where agents plan ahead, a winning bid earns both its pick-up and its drop-off. For example,
+    `Simulation("demo", reward=Rewards(dropoff=2))` doubles the reward for a drop-off.
     """
 
     noun: ClassVar[str] = "reward"
@@ -54,24 +56,26 @@ class Rewards(Settings):
     def __call__(self, outcomes: Array, fleet: Fleet) -> Array:
         outcomes = _as_outcomes(outcomes)
         rewards = np.empty(outcomes.shape)
-        earned = self.dropoff, self.shared_pickup, self.first_pickup, self.forced_park, self.needless_park, self.illegal
-        taken = self.wait_penalty / 60, self.rival_penalty, self.detour_penalty, self.worst_dropoff
-        _reward_events(outcomes.ravel(), np.array(earned + taken, float), rewards.ravel())
+        pickups, parks = (self.shared_pickup, self.first_pickup), (self.forced_park, self.needless_park)
+        penalties = self.wait_penalty / 60, self.rival_penalty, self.detour_penalty, self.worst_dropoff
+        terms = np.array([self.dropoff, *pickups, *parks, self.illegal, *penalties], float)
+        _reward_events(outcomes.ravel(), terms, rewards.ravel())
         if self.profit_weight:
             rewards += self.profit_weight * profit_of(outcomes, fleet)
-        if isinstance(fleet, Fleet) and fleet.scenario.patience_s is not None and fleet.scenario.planning == "ahead":
+        has_patience = isinstance(fleet, Fleet) and fleet.scenario.patience_s is not None
+        if has_patience and planning_mode(fleet.scenario).plans_whole_rides:
             rewards -= self._forfeits(fleet) * (outcomes["event"] != Event.BUSY.value)
         return rewards
 
     def _forfeits(self, fleet: Fleet) -> Array:
-        """A rider who leaves a plan takes back what their bid was paid in advance."""
+        """Return what each vehicle gives back: the reward that it got in advance for riders who left its plan."""
         rides = fleet.requests[lost_riders(fleet)]
         profit = direct_profit(rides, fleet) if self.profit_weight else np.zeros(len(rides))
         return np.bincount(rides["lost_by"], self.first_pickup + self.dropoff + self.profit_weight * profit, len(fleet))
 
 
 def _as_outcomes(given: Any) -> Array:
-    """Users may pass columns of their own, and only those that the paper's terms read."""
+    """Return `OUTCOME` records. A user may pass a dict or an array with only some of the columns."""
     if getattr(given, "dtype", None) == OUTCOME:
         return given
     names = given.dtype.names if isinstance(given, np.ndarray) else given

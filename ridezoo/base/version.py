@@ -4,5 +4,5 @@ __version__ = "0.2.0"
 ENV_VERSION = 0
 ENV_ID = f"ridezoo/ridesharing-v{ENV_VERSION}"
 ENV_VERSIONS = {"next-stop": ENV_VERSION, "ahead": 1}
-"""The version for each kind of planning."""
+"""The version of each planning mode. It is here so that `import ridezoo` can register the ids without the engine."""
 ENV_IDS = {planning: f"ridezoo/ridesharing-v{version}" for planning, version in ENV_VERSIONS.items()}

@@ -108,11 +108,11 @@ def test_an_env_pickled_by_the_release_is_refused_with_the_cause(monkeypatch):
         return {"world": Reduced(type(engine.world), fields)}
 
     class Reduced:
-        def __init__(self, *recipe):
-            self.recipe = recipe
+        def __init__(self, *reduction):
+            self.reduction = reduction
 
         def __reduce__(self):
-            return self.recipe
+            return self.reduction
 
     engine = ridezoo.Simulation(vehicles=2, requests=5).engine
     monkeypatch.setattr(type(engine), "__getstate__", as_released)
