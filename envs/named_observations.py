@@ -22,6 +22,7 @@ LIMIT = 10.0
 _CLASS = re.compile(rb"^class ((?!_)\w*Observation)\b", re.MULTILINE)
 
 
+@functools.cache
 def check_observation(name: str) -> str:
     """Return an observation's name in its usual spelling, or raise an `InputError` that lists the names.
 

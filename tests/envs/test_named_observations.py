@@ -43,6 +43,7 @@ def add(tmp_path, monkeypatch):
     """Return a function that writes a module into the package of observations."""
     monkeypatch.setattr(observations, "__path__", [*observations.__path__, str(tmp_path)])
     yield lambda module, source: (tmp_path / f"{module}.py").write_text(source)
+    check_observation.cache_clear()
     observation_class.cache_clear()
     for file in tmp_path.glob("*.py"):
         sys.modules.pop(f"{observations.__name__}.{file.stem}", None)
@@ -60,7 +61,7 @@ def test_a_new_module_is_an_observation_under_the_name_of_its_file(add, planning
     assert simulation.observe().tolist() == [[4, -1, -1], [10, -1, -1]]
     assert simulation.fleet.observe("time-to-reach", [1]).tolist() == [[10, -1, -1]]
     assert simulation.fleet.observe("time-to-reach", []).shape == (0, 3)
-    with pytest.raises(ridezoo.InputError, match="mean 'time-to-reach'.*Choices: paper, rich, time-to-reach;"):
+    with pytest.raises(ridezoo.InputError, match=r"mean 'time-to-reach'.*Choices: paper, rich, time-to-reach;"):
         simulation.fleet.observe("time-to-reech")
 
 
