@@ -2,15 +2,16 @@
 
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
+
+from ridezoo.base.jit import INTERPRETED, hooks
 
 READ, KEEP_CLOSE, DATA = 0, 3, 1
 
 
-def _hint(_: Any, table: Any, row: Any, column: Any) -> Any:
+def _prefetch(_: Any, table: Any, row: Any, column: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array, pointer, whole = (
             context.make_array(table)(context, builder, arguments[0]),
@@ -35,8 +36,11 @@ def _count_zeros(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), emit
 
 
-_INTERPRETED = getattr(numba.config, "DISABLE_JIT", False)
-prefetch: Any = (lambda *_: None) if _INTERPRETED else intrinsic(_hint)
+def _no_prefetch(table: Any, row: int, column: int) -> None:
+    """`_prefetch` reads numba's private layout of an array, so untested versions of numba do without it."""
+
+
+prefetch: Any = intrinsic(_prefetch) if hooks else register_jitable(_no_prefetch)
 """`prefetch(table, row, column)` begins to load an entry. It changes no result, and is harmless for any index."""
-lowest_bit: Any = (lambda bits: int(bits & -bits).bit_length() - 1) if _INTERPRETED else intrinsic(_count_zeros)
+lowest_bit: Any = (lambda bits: int(bits & -bits).bit_length() - 1) if INTERPRETED else intrinsic(_count_zeros)
 """`lowest_bit(bits)` is the position of the lowest 1."""

@@ -2,6 +2,9 @@
 
 numba's own cache looks at the kernel's file only, and misses a change to a callee or a constant in another module.
 Here each module's kernels are cached in a folder named after its source and that of the modules it builds on.
+
+On the tested versions of numba, `numba_hooks` makes kernels compile and run faster, through numba's private API.
+On any other version, `numba_public` compiles them through the public API.
 """
 
 import functools
@@ -16,20 +19,22 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from ridezoo.base import numba_public
 from ridezoo.base.files import cache_dir, text_hash
 
-hooks: Any
-try:
-    hooks = importlib.import_module("ridezoo.base.numba_hooks")
-except Exception as error:  # a private API can change in any way
-    hooks = None
+TESTED_NUMBA = ("0.68.1",)
+"""Add a version once the whole test suite passes with it."""
+INTERPRETED: bool = getattr(numba.config, "DISABLE_JIT", False)
+hooks: Any = None
+if numba.__version__ not in TESTED_NUMBA:
     warnings.warn(
-        f"numba {numba.__version__} lacks a hook that ridezoo uses ({error}). Kernels are compiled without the cache, "
-        "anew in each process; they run more slowly, and cpu_s includes compiling. To avoid that, install the numba "
-        "that ridezoo's constraints.txt names.",
+        f"ridezoo is not tested with numba {numba.__version__}, so it uses only numba's public API, and its kernels "
+        f"compile and run more slowly. For full speed, install numba=={TESTED_NUMBA[-1]}.",
         RuntimeWarning,
         stacklevel=1,
     )
+elif not INTERPRETED:
+    hooks = importlib.import_module("ridezoo.base.numba_hooks")
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T", bound=type)
@@ -66,7 +71,7 @@ def by_reference(kind: T) -> T:
 
 def pinned(fields: R) -> R:
     """Return a stand-in for a `by_reference` tuple, which makes calls of our kernels cheaper. Only they can read it."""
-    return cast(R, hooks.Pinned(fields)) if hooks and not getattr(numba.config, "DISABLE_JIT", False) else fields
+    return cast(R, hooks.Pinned(fields)) if hooks else fields
 
 
 @contextmanager
@@ -81,9 +86,15 @@ def compiled_elsewhere(busy: Callable[[], bool]) -> Iterator[None]:
 
 
 def _compile(function: F, **options: Any) -> F:
-    if hooks is None:
-        return cast(F, numba.njit(error_model="numpy", fastmath=options.get("fastmath", False))(function))
-    return hooks.compile_cached(function, _cache_folder(function.__code__.co_filename), error_model="numpy", **options)
+    """Return a kernel that is cached in a folder of ours, whatever folder the user has set for their own code."""
+    if INTERPRETED:
+        return function
+    config: Any = numba.config
+    users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__code__.co_filename)
+    try:
+        return cast(F, (hooks or numba_public).compile_cached(function, error_model="numpy", **options))
+    finally:
+        config.CACHE_DIR = users_folder
 
 
 @functools.cache
@@ -94,7 +105,7 @@ def _cache_folder(file: str) -> str:
 def source_hash(file: Path) -> str:
     """Hash a file with each ridezoo module that it imports from, and so on through those that hold kernels."""
     sources: dict[Path, str] = {}
-    queue = [file]
+    queue = [file, *Path(__file__).parent.glob("numba_*.py")]  # these also shape the machine code
     while queue:
         path = queue.pop()
         if path not in sources:
@@ -110,4 +121,4 @@ def _has_kernels(source: str) -> bool:
 
 def cpu_time() -> float:
     """Return this process's CPU seconds, less those spent compiling and loading kernels."""
-    return time.process_time() - (hooks.clock.total_s if hooks else 0.0)
+    return time.process_time() - numba_public.clock.total_s

@@ -1,4 +1,4 @@
-"""All that ridezoo takes from numba's private API. Importing this fails if the installed numba lacks any of it."""
+"""Compiling kernels through numba's private API. `jit` imports this only on the versions in `TESTED_NUMBA`."""
 
 import contextlib
 import functools
@@ -8,34 +8,42 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import caching, codegen, compiler, cpu, event, sigutils, types
+from numba.core import caching, codegen, compiler, sigutils, types
+from numba.core.compiler_lock import global_compiler_lock
 
 from ridezoo.base.numba_by_reference import Pinned, take_by_reference  # noqa: F401
 from ridezoo.base.numba_by_reference import register as pass_by_reference  # noqa: F401
+from ridezoo.base.numba_public import COMPILING
 from ridezoo.base.progress import note
 
-COMPILING = "Compiling kernels (first use only)..."
 compilers: list[Callable[[], bool]] = []
 """For each other process that is filling the cache, whether it still is."""
 
 
-def compile_cached(function: Callable[..., Any], folder: str, **options: Any) -> Any:
-    """Return a kernel that is cached in `folder`, whatever the user has set for their own."""
-    config: Any = numba.config
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, folder
+def compile_cached(function: Callable[..., Any], **options: Any) -> Any:
+    """Return a kernel that is cached under numba's `CACHE_DIR`. Other kernels call a second, lighter version of it."""
     options["no_cfunc_wrapper"] = True
-    try:
-        compiled: Any = numba.njit(**options)(function)
-        if not config.DISABLE_JIT:
-            compiled._cache = _ForgivingCache(function)
-            take_by_reference(compiled)
-            options |= {"no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
-            callee: Any = numba.njit(**options)(function)
-            compiled.get_call_template = functools.partial(_widened_call, callee.get_call_template)
-            compiled.get_overload = callee.get_overload
-        return compiled
-    finally:
-        config.CACHE_DIR = users_folder
+    compiled: Any = numba.njit(**options)(function)
+    compiled._cache = _RecoveringCache(function)
+    take_by_reference(compiled)
+    compiled.compile = functools.partial(_compile_without_gc, compiled.compile)
+    options |= {"no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
+    callee: Any = numba.njit(**options)(function)
+    compiled.get_call_template = functools.partial(_widened_call, callee.get_call_template)
+    compiled.get_overload = callee.get_overload
+    return compiled
+
+
+def _compile_without_gc(compile_kernel: Callable[[Any], Any], signature: Any) -> Any:
+    """Pause garbage collection for one of our kernels. Among the compiler's objects, it takes a tenth of the time."""
+    with global_compiler_lock:  # so that no other thread compiles a user's function meanwhile
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return compile_kernel(signature)
+        finally:
+            if was_enabled:
+                gc.enable()
 
 
 def _widened_call(resolve: Any, arguments: Any, keywords: Any) -> Any:
@@ -75,7 +83,7 @@ class _LinkedOnly(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-class _ForgivingCache(caching.FunctionCache):
+class _RecoveringCache(caching.FunctionCache):
     """Compiles anew where an entry is damaged, or was mixed up by two processes that wrote at once."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -100,50 +108,3 @@ class _ForgivingCache(caching.FunctionCache):
             super().save_overload(sig, data)
         except OSError as error:
             note(f"Cannot write to the cache ({error.strerror}), so kernels will be compiled again next time.")
-
-
-class _CompileClock(event.Listener):
-    """Adds up the CPU time that numba spends compiling kernels or loading them from the cache."""
-
-    def __init__(self) -> None:
-        self.depth, self.began, self.total_s, self.collecting = 0, 0.0, 0.0, True
-
-    def on_start(self, _: event.Event) -> None:
-        if self.depth == 0:
-            self.began, self.collecting = time.process_time(), gc.isenabled()
-            gc.disable()  # the compiler makes millions of objects, and collecting among them is a tenth of its time
-        self.depth += 1
-
-    def on_end(self, _: event.Event) -> None:
-        self.depth -= 1
-        if self.depth == 0:
-            if self.collecting:
-                gc.enable()
-            self.total_s += time.process_time() - self.began
-
-
-class _CompileNotice(event.Listener):
-    def on_start(self, _: event.Event) -> None:
-        note(COMPILING)
-
-    def on_end(self, _: event.Event) -> None:
-        """The notice has no closing line."""
-
-
-def _require(owner: Any, *names: str) -> None:
-    for name in names:
-        getattr(owner, name)
-
-
-# What is used only once a kernel is called is looked for now, while it is still possible to do without.
-_require(cpu.CPUTargetOptions, "_nrt", "forceinline", "no_cfunc_wrapper", "no_cpython_wrapper")
-_require(codegen.JITCodeLibrary, "_ensure_finalized", "_optimize_final_module", "_finalize_final_module")
-_require(caching.FunctionCache, "load_overload", "save_overload", "flush")
-_require(sigutils, "normalize_signature")
-_require(types, "Integer", "unliteral")
-if not getattr(numba.config, "DISABLE_JIT", False):
-    _require(numba.njit(lambda: None), "_cache", "get_call_template", "get_overload", "_insert")
-
-clock = _CompileClock()
-event.register("numba:compiler_lock", clock)
-event.register("numba:compile", _CompileNotice())

@@ -1,57 +1,101 @@
 import copy
+import gc
 import sys
 from typing import NamedTuple
 
 import numba
 import numpy as np
+import pandas as pd
 import pytest
+from numba.core import event
 
-from ridezoo.base.jit import allocating_kernel, by_reference, pinned
+from ridezoo import Simulation
+from ridezoo.base.jit import TESTED_NUMBA, allocating_kernel, by_reference, hooks, kernel, pinned
 from ridezoo.envs.engine.state import drive_s
-from tests.cities import run_python, start
+from tests.cities import ROOT, run_python, start
 
-PROGRAM = """
-import typing, numba.core.caching, numba.core.cpu, numba.core.event, numba.core.imputils, numba.core.sigutils, numpy
-hook = numba.{hook}
-if {missing}:
-    del numba.{hook}
-import ridezoo.envs.engine.engine
-numba.{hook} = hook  # numba itself needs it
-from ridezoo.base.jit import by_reference, cpu_time, inline_kernel, kernel, pinned
-
-@by_reference
-class Shelf(typing.NamedTuple):
-    items: numpy.ndarray
-    step: int
-
-@inline_kernel
-def raised(shelf, i):
-    shelf.items[i] += shelf.step
-    return shelf.items[i]
-
-@kernel
-def both(shelf):
-    return raised(shelf, 0), raised(shelf, 0)
-
-print(*both(pinned(Shelf(numpy.array([40]), 3))), cpu_time() > 0)
+needs_hooks = pytest.mark.skipif(not hooks, reason="needs a tested version of numba")
+UNTESTED_NUMBA = "import numba; numba.__version__ = '0.1.0'\n"
+EPISODE = """
+import sys, pandas, ridezoo
+simulation = ridezoo.Simulation(vehicles=10, requests=100, end="18:15")
+simulation.reset(3)
+simulation.play("greedy")
+print([(len(table), int(pandas.util.hash_pandas_object(table).sum())) for table in simulation.logs()])
+print(sorted(name for name in sys.modules if name.startswith("ridezoo.base.numba")))
 """
 
 
-@pytest.mark.parametrize(
-    "hook",
-    [
-        None,
-        "core.caching.FunctionCache",
-        "core.event.register",
-        "core.cpu.CPUTargetOptions",
-        "core.imputils.lower_getattr_generic",
-    ],
-)
-def test_a_numba_without_a_private_hook_compiles_without_the_cache_and_says_so(hook, tmp_path):
-    (tmp_path / "program.py").write_text(PROGRAM.format(hook=hook or "njit", missing=bool(hook)))
-    done = run_python(tmp_path / "program.py", env={"RIDEZOO_CACHE": str(tmp_path / "cache")})
-    assert done.stdout == "43 46 True\n"
-    assert ("without the cache" in done.stderr) == bool(hook) != any((tmp_path / "cache").rglob("*.nbc"))
+def test_an_episode_has_the_same_logs_on_an_untested_numba_which_gets_no_private_hook():
+    # Without LLVM's optimisation, the kernels compile much sooner.
+    done = run_python("-c", UNTESTED_NUMBA + EPISODE, env={"NUMBA_OPT": "0"})
+    simulation = Simulation(vehicles=10, requests=100, end="18:15")
+    simulation.reset(3)
+    simulation.play("greedy")
+    logs = [(len(table), int(pd.util.hash_pandas_object(table).sum())) for table in simulation.logs()]
+    assert done.stdout.splitlines() == [str(logs), "['ridezoo.base.numba_public']"]
+    assert len(simulation.logs().stops) > 20 and "not tested with numba 0.1.0" in done.stderr
+
+
+CALLER = """
+import numba.core.caching, pathlib, filelock
+from ridezoo.base.jit import kernel
+from ridezoo.constants_of_test import STEP
+
+def save_overload(cache, *arguments, save=numba.core.caching.Cache.save_overload):
+    try:
+        filelock.FileLock(pathlib.Path(cache.cache_path, "lock"), blocking=False).acquire()
+    except filelock.Timeout:
+        print("locked")
+    save(cache, *arguments)
+
+numba.core.caching.Cache.save_overload = save_overload
+
+@kernel
+def raised(x):
+    return x + STEP
+
+print(raised(40), len(raised.stats.cache_hits))
+"""
+
+
+def test_on_an_untested_numba_a_kernel_is_saved_under_a_lock_and_never_goes_stale(tmp_path):
+    def run(step, **env):
+        (tmp_path / "constants_of_test.py").write_text(f"STEP = {step}")
+        env |= {"RIDEZOO_CACHE": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+        return run_python(tmp_path / "caller.py", env=env).stdout.split()
+
+    extend_package = f"import ridezoo; ridezoo.__path__.append({str(tmp_path)!r})"
+    (tmp_path / "caller.py").write_text(UNTESTED_NUMBA + extend_package + CALLER)
+    assert (run(1), run(1), run(2)) == (["locked", "41", "0"], ["41", "1"], ["locked", "42", "0"])
+    assert run(3, NUMBA_CACHE_LOCATOR_CLASSES="InTreeCacheLocator") == ["43", "0"]
+    assert not list(tmp_path.glob("__pycache__/*.nb?"))
+
+
+def test_the_numba_that_the_constraints_name_gets_the_private_hooks():
+    assert f"numba=={TESTED_NUMBA[-1]}" in (ROOT / "constraints.txt").read_text().split()
+
+
+@needs_hooks
+def test_garbage_collection_pauses_for_our_kernels_and_not_for_a_users_own(tmp_path, monkeypatch):
+    class Watcher(event.Listener):
+        def on_start(self, compiling):
+            collecting[compiling.data["dispatcher"].py_func.__name__] = gc.isenabled()
+
+        def on_end(self, compiling):
+            pass
+
+    def ours(x):
+        return x + 1
+
+    def theirs(x):
+        return x + 2
+
+    collecting = {}
+    monkeypatch.setattr("ridezoo.base.jit._cache_folder", lambda file: str(tmp_path))
+    with event.install_listener("numba:compile", Watcher()):
+        assert (kernel(ours)(1), numba.njit(theirs)(1)) == (2, 3)
+    assert collecting == {"ours": False, "theirs": True} and gc.isenabled()
 
 
 WAITING = """
@@ -74,6 +118,7 @@ with compiled_elsewhere(busy):
 """
 
 
+@needs_hooks
 @pytest.mark.parametrize(("other", "printed"), [("helped", "8 3 1\n"), ("failed", "8 5 0\n")])
 def test_a_kernel_is_waited_for_only_while_another_process_may_bring_it(other, printed, tmp_path):
     (tmp_path / "program.py").write_text(WAITING)
@@ -90,6 +135,7 @@ def unpack(box):
     return box, box.items, box.items + 1
 
 
+@needs_hooks
 def test_a_tuple_passed_by_reference_neither_leaks_nor_loses_its_arrays():
     items = np.arange(3)
     unpack(Box(items))
@@ -99,6 +145,7 @@ def test_a_tuple_passed_by_reference_neither_leaks_nor_loses_its_arrays():
     assert sys.getrefcount(items) == holders and str(unpack.signatures) == "[(&Box,)]"
 
 
+@needs_hooks
 def test_a_pinned_tuple_shares_its_arrays_and_its_compiled_code_and_can_be_copied():
     box = Box(items := np.arange(3))
     stand_in, holders = pinned(box), sys.getrefcount(items)
