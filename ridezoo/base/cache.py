@@ -33,12 +33,12 @@ def cached_files(kind: str, key: object, names: Sequence[str], write: Callable[[
     """
     folder = cache_dir(kind.replace(" ", "-"), text_hash(LAYOUT, key))
     paths, checksum = [folder / f"{name}.npy" for name in names], folder / "checksum"
-    if (arrays := _whole(paths, checksum)) is not None:
+    if (arrays := _load_if_intact(paths, checksum)) is not None:
         return arrays
     note(f"Preparing {kind} (first use only)...")
     try:
         write_text(checksum, _write(paths, write))
-        if (arrays := _whole(paths, checksum)) is None:
+        if (arrays := _load_if_intact(paths, checksum)) is None:
             raise PermissionError("a damaged entry is open in another program")
     except OSError as error:
         cause = error.__context__ if isinstance(error, WriteError) else error
@@ -46,7 +46,7 @@ def cached_files(kind: str, key: object, names: Sequence[str], write: Callable[[
     return arrays
 
 
-def _whole(paths: list[Path], checksum: Path) -> list[Array] | None:
+def _load_if_intact(paths: list[Path], checksum: Path) -> list[Array] | None:
     """Return the entry if it is undamaged. Otherwise unmap it, so that Windows can replace it."""
     try:
         arrays = _load(paths)

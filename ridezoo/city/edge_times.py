@@ -9,8 +9,9 @@ import numpy as np
 from ridezoo.base.arrays import Array, read_only
 from ridezoo.base.files import atomic, text_hash
 from ridezoo.base.progress import note
+from ridezoo.city.clocks import format_clock, seconds_of
 from ridezoo.city.graph_files.folders import network_files, other_times, time_folders, time_table
-from ridezoo.city.keys import AUTO, BASE, GENERATED, CityKeys, seconds_of
+from ridezoo.city.keys import AUTO, BASE, GENERATED, CityKeys
 from ridezoo.city.sources import find_data, stamp
 from ridezoo.city.street_arrays import Streets
 
@@ -49,28 +50,29 @@ def write_edge_times(path: Path, streets: Streets, times: EdgeTimes) -> None:
     """Save a CSV with a row for each edge and a column for each period. Parallel edges keep their order."""
     import pandas as pd
 
-    clocks = [f"{s // 3600:02}:{s // 60 % 60:02}" + f":{s % 60:02}" * bool(s % 60) for s in map(round, times.start_s)]
     ends = {"from_node": streets.node_id[streets.edges["tail"]], "to_node": streets.node_id[streets.edges["head"]]}
     with atomic(Path(path)) as scratch:
-        pd.DataFrame(ends | dict(zip(clocks, times.time_s, strict=True))).to_csv(scratch, index=False)
+        pd.DataFrame(ends | dict(zip(map(format_clock, times.start_s), times.time_s, strict=True))).to_csv(
+            scratch, index=False
+        )
 
 
 def _open(keys: CityKeys, streets: Streets) -> tuple[EdgeTimes | None, tuple[str, ...]]:
     path = _source(keys)
     if path is None:
         return None, ()
-    passed_over = _passed_over(path) if path.is_dir() else ()
+    unused_notes = _unused_times_notes(path) if path.is_dir() else ()
     if keys.edge_times == AUTO and not time_folders(path):
-        return None, passed_over
+        return None, unused_notes
     if path.is_dir():
         files = [*time_folders(path).values(), time_table(path)]
     else:  # a file of dynamics names folders beside it
         files = [path, *path.parent.glob("*/edges_td_att.*")]
     times, notes = _read(path, streets, seconds_of(keys.edge_times_start), stamp(*files))
-    return times, notes + passed_over
+    return times, notes + unused_notes
 
 
-def _passed_over(folder: Path) -> tuple[str, ...]:
+def _unused_times_notes(folder: Path) -> tuple[str, ...]:
     """FleetPy's scenario chooses a file of dynamics, so none is chosen here."""
     if not (others := other_times(folder)):
         return ()

@@ -1,7 +1,6 @@
 """The scenario keys that say which data a city is made of, and how to read it."""
 
 import datetime
-import re
 import zoneinfo
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar
@@ -9,6 +8,8 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BeforeValidator, Field
 
 from ridezoo.base.settings import File, Optional, Settings
+from ridezoo.city.clocks import checked_clock
+from ridezoo.city.clocks import seconds_of as seconds_of
 
 GENERATED = "generated"
 AUTO, BASE = "auto", "base"
@@ -86,23 +87,7 @@ def text_for(parse: Any) -> BeforeValidator:
 
 
 Dates = Annotated[str | None, text_for(date_ranges), Optional]
-
-
-def _clock(value: Any) -> str:
-    text = value.isoformat() if isinstance(value, datetime.time) else str(value).strip()
-    match = re.fullmatch(r"(\d\d?):([0-5]\d)(:00)?", text)
-    if not match or int(match[1]) * 60 + int(match[2]) > 24 * 60:
-        raise ValueError("expected a time of day as HH:MM, from 00:00 to 24:00")
-    return f"{int(match[1]):02}:{match[2]}"
-
-
-Clock = Annotated[str, BeforeValidator(_clock)]
-
-
-def seconds_of(clock: str) -> int:
-    """Return the seconds from midnight to `HH:MM`."""
-    hours, minutes = clock.split(":")
-    return 3600 * int(hours) + 60 * int(minutes)
+Clock = Annotated[str, BeforeValidator(checked_clock)]
 
 
 class CityKeys(Settings):

@@ -18,7 +18,7 @@ from ridezoo.city.keys import CityKeys
 from ridezoo.city.offer_files import read_offer_file
 from ridezoo.city.reading.cleaning import clean_file
 from ridezoo.city.reading.coordinates import degrees
-from ridezoo.city.reading.quotes import MendedQuotes
+from ridezoo.city.reading.quotes import StrayQuoteFilter
 from ridezoo.city.reading.streams import WholeLines
 from tests.cities import line
 
@@ -237,7 +237,7 @@ def test_a_stray_quote_loses_no_row(trips, offers, first, second):
 
 @given(st.lists(st.sampled_from(["a", '"b', '"c,d"', '"e\nf"', '""', '"g ""h"""']), max_size=12), st.integers(1, 40))
 def test_quotes_are_mended_alike_wherever_the_text_is_cut_into_blocks(notes, size):
-    mended = MendedQuotes(WholeLines(io.StringIO("".join(f"1,2,{note}\n" for note in notes)), ",", 3), ",", 2)
+    mended = StrayQuoteFilter(WholeLines(io.StringIO("".join(f"1,2,{note}\n" for note in notes)), ",", 3), ",", 2)
     text = "".join(itertools.takewhile(bool, (mended.read(size) for _ in itertools.count())))
     assert text == "".join("1,2,b\n" if note == '"b' else f"1,2,{note}\n" for note in notes)
 

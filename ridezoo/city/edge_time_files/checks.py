@@ -12,7 +12,7 @@ from ridezoo.city.reading.units import FASTEST_KMH, SLOWEST_KMH
 from ridezoo.city.street_arrays import Streets
 
 FAR_FROM_BASE = 10
-"""An odd speed is the graph's own affair, unless the times are also this many times shorter or longer than its."""
+"""An unlikely speed is an error only if the times are also this many times shorter or longer than the base times."""
 
 
 def check_seconds(table: Table, time_s: Array, streets: Streets) -> None:
@@ -32,7 +32,7 @@ def check_seconds(table: Table, time_s: Array, streets: Streets) -> None:
     )
     if known.any(axis=0).mean() > 0.5:
         raise InputError(problem)
-    table.findings.notes["unit"] = f"{table.path.name}: {problem}"
+    table.report.notes["unit"] = f"{table.path.name}: {problem}"
 
 
 def check_one_period(table: Table, given: Array) -> None:
@@ -45,7 +45,7 @@ def check_one_period(table: Table, given: Array) -> None:
         )
     stems = Counter(re.sub(r"\d+", "0", name) for name in unread)
     if numbered := [name for name in unread if stems[re.sub(r"\d+", "0", name)] > 1]:
-        table.findings.notes["unread"] = (
+        table.report.notes["unread"] = (
             f"{table.name('time_s')} holds all day, and {len(numbered)} columns such as {numbered[0]} are not read. "
             "If they are times by period, name them 07:00 and so on."
         )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
-from ridezoo.city.clocks import DAY_S
+from ridezoo.city.clocks import DAY_S, format_clock
 from ridezoo.city.edge_time_files.checks import check_one_period, check_seconds
 from ridezoo.city.edge_time_files.matching import match_edges
 from ridezoo.city.edge_time_files.periods import are_bare_hours, check_count, is_period, starts_s, unit_of
@@ -23,18 +23,18 @@ HEADERLESS_PERIODS = (24, 48, 96, 144, 288)
 """The numbers of columns by which a table without a header shows how long its periods are."""
 
 
-class Listed(NamedTuple):
-    """What a file says. Both arrays are indexed `[period, edge]`, and `time_s` is NaN where it gives no usable time."""
+class RawEdgeTimes(NamedTuple):
+    """A file's times, with its gaps. `time_s` and `has_cell` are indexed `[period, edge]`. An unusable time is NaN."""
 
     start_s: Array
     time_s: Array
     has_cell: Array
 
 
-def read_table(table: Table, streets: Streets, first_s: float, counts: Counter[str]) -> Listed:
+def read_table(table: Table, streets: Streets, first_s: float, counts: Counter[str]) -> RawEdgeTimes:
     """Read a table of any layout. `first_s` is when the first column begins, if it has no header."""
     with table.naming_errors():
-        columns = _periods_by_position(table, first_s) if table.findings.headerless else _periods_by_name(table)
+        columns = _periods_by_position(table, first_s) if table.report.headerless else _periods_by_name(table)
         rows, start_s, values = _wide(table, columns) if columns else _long(table)
         starts, period = np.unique(start_s, return_inverse=True)
         check_count(int((starts < DAY_S).sum()))
@@ -54,7 +54,7 @@ def read_table(table: Table, streets: Streets, first_s: float, counts: Counter[s
             check_one_period(table, given)
         if not any(_cell_unit(table, meaning) for meaning in table.columns if meaning not in (*EDGE_NAMES, "period")):
             check_seconds(table, mean_s, streets)
-    return Listed(starts, mean_s, listed > 0)
+    return RawEdgeTimes(starts, mean_s, listed > 0)
 
 
 def period_starts(table: Table, rows: pd.DataFrame) -> Array:
@@ -76,7 +76,7 @@ def period_starts(table: Table, rows: pd.DataFrame) -> Array:
 
 
 def _note_hours(table: Table, example: str) -> None:
-    table.findings.notes["hours"] = (
+    table.report.notes["hours"] = (
         f"Periods such as {example} are read as hours of the day. If they are not, write times such as 07:30."
     )
 
@@ -93,9 +93,9 @@ def _periods_by_position(table: Table, first_s: float) -> dict[int, float]:
     for names in (["edge_id"], ["from_node", "to_node"], ["edge_id", "from_node", "to_node"]):
         if (periods := len(table.header) - len(names)) in HEADERLESS_PERIODS:
             table.columns = {name: i for i, name in enumerate(names)}
-            table.findings.notes["header"] = (
+            table.report.notes["header"] = (
                 f"It has no header, and is read as {', '.join(names)} and {periods} periods, the first from "
-                f"edge_times_start={first_s // 3600:02.0f}:{first_s // 60 % 60:02.0f}."
+                f"edge_times_start={format_clock(first_s)}."
             )
             return {len(names) + i: (first_s + i * DAY_S / periods) % DAY_S for i in range(periods)}
     raise InputError(
@@ -123,7 +123,7 @@ def _wide(table: Table, columns: dict[int, float]) -> tuple[pd.DataFrame, Array,
     check_count(len(columns))
     table.columns = {name: i for name, i in table.columns.items() if name in EDGE_NAMES}
     table.columns |= {f"period {i}": i for i in columns}
-    rows, values = table.whole(), []
+    rows, values = table.read_all(), []
     for meaning in (f"period {i}" for i in columns):
         if is_speed(name := table.name(meaning)):
             raise InputError(f"its column {name!r} holds speeds. Give times: each edge's length over its speed.")
@@ -136,6 +136,6 @@ def _long(table: Table) -> tuple[pd.DataFrame, Array, Array]:
     table.require("time_s", remedy="Name it travel_time, or name a column for each period, such as 07:00.")
     if any(table.columns.get(other, -1) == table.columns.get("period") for other in ("time_s", "from_node")):
         del table.columns["period"]
-    rows = table.whole()
+    rows = table.read_all()
     start_s = period_starts(table, rows) if "period" in rows else np.zeros(len(rows))
     return rows, start_s[:, None], table.values(rows, "time_s")[:, None]

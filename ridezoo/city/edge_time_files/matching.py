@@ -11,7 +11,7 @@ from ridezoo.city.reading.ids import id_text
 from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.street_arrays import Streets
 
-FEW = 0.5
+MIN_MATCHED = 0.5
 """A table is of another graph if less than this share of its rows, and also of the graph's edges, find each other."""
 
 
@@ -23,43 +23,43 @@ def match_edges(
     Parallel edges take their rows in order, if a period has one for each. Else a row is the fastest one's, and the
     others keep their ratio to that.
     """
-    theirs, ours = _names(table, rows, streets)
-    names = list(ours)
-    theirs = theirs.assign(row=np.arange(len(rows)), period=period)
-    ours = ours.assign(edge=np.arange(len(ours)), base_s=streets.edges["time_s"])
-    repeats, parallels = theirs.groupby([*names, "period"])["row"], ours.groupby(names)["base_s"]
-    theirs = theirs.assign(turn=repeats.cumcount(), turns=repeats.transform("size"))
-    ours = ours.assign(
-        place=parallels.cumcount(), places=parallels.transform("size"), least_s=parallels.transform("min")
+    in_table, in_graph = _names(table, rows, streets)
+    names = list(in_graph)
+    in_table = in_table.assign(row=np.arange(len(rows)), period=period)
+    in_graph = in_graph.assign(edge=np.arange(len(in_graph)), base_s=streets.edges["time_s"])
+    repeats, parallels = in_table.groupby([*names, "period"])["row"], in_graph.groupby(names)["base_s"]
+    in_table = in_table.assign(row_rank=repeats.cumcount(), row_count=repeats.transform("size"))
+    in_graph = in_graph.assign(
+        edge_rank=parallels.cumcount(), edge_count=parallels.transform("size"), least_s=parallels.transform("min")
     )
-    pairs = theirs.merge(ours[(ours[names] != "").all(axis=1)], on=names)
+    pairs = in_table.merge(in_graph[(in_graph[names] != "").all(axis=1)], on=names)
     matched, covered = pairs["row"].nunique(), pairs["edge"].nunique()
-    if matched < FEW * len(rows) and covered < FEW * len(ours):
-        stranger = theirs[~theirs["row"].isin(pairs["row"])].iloc[0]
+    if matched < MIN_MATCHED * len(rows) and covered < MIN_MATCHED * len(in_graph):
+        example = in_table[~in_table["row"].isin(pairs["row"])].iloc[0]
         raise InputError(
             f"only {matched:,} of its {len(rows):,} rows are edges of the graph, so it seems to be of another. "
-            f"It names edges such as {' to '.join(stranger[names])!r}, "
-            f"and the graph such as {' to '.join(ours[names].iloc[0])!r}."
+            f"It names edges such as {' to '.join(example[names])!r}, "
+            f"and the graph such as {' to '.join(in_graph[names].iloc[0])!r}."
         )
-    counts["strangers"] += len(rows) - matched
-    in_order = pairs["turns"] == pairs["places"]
+    counts["unmatched"] += len(rows) - matched
+    in_order = pairs["row_count"] == pairs["edge_count"]
     scaled = ~in_order & (pairs["least_s"] > 0) & (len(names) == 2)
     pairs["factor"] = np.where(scaled, pairs["base_s"] / pairs["least_s"].where(scaled, 1), 1)
-    return pairs.loc[~in_order | (pairs["turn"] == pairs["place"]), ["row", "edge", "factor"]]
+    return pairs.loc[~in_order | (pairs["row_rank"] == pairs["edge_rank"]), ["row", "edge", "factor"]]
 
 
 def _names(table: Table, rows: pd.DataFrame, streets: Streets) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return what the rows, and the graph, call each edge."""
     if "from_node" in rows and "to_node" in rows:
         ids, ends = id_text(streets.node_id), {"from_node": "tail", "to_node": "head"}
-        ours = {name: ids[streets.edges[end]] for name, end in ends.items()}
+        in_graph = {name: ids[streets.edges[end]] for name, end in ends.items()}
     elif "edge_id" not in rows:
         table.require("from_node", "to_node", remedy="Name them so, or give a column edge_id.")
     elif len(streets.edge_id):
-        ours = {"edge_id": id_text(streets.edge_id)}
+        in_graph = {"edge_id": id_text(streets.edge_id)}
     else:
         raise InputError(
             "it names edges by id, and the graph's have none. Give the graph as the tables of nodes and edges that "
             "these ids are from, or give the times the columns from_node and to_node."
         )
-    return pd.DataFrame({name: id_text(rows[name]) for name in ours}, dtype=str), pd.DataFrame(ours, dtype=str)
+    return pd.DataFrame({name: id_text(rows[name]) for name in in_graph}, dtype=str), pd.DataFrame(in_graph, dtype=str)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
-from ridezoo.city.reading.time_numbers import clock_seconds
+from ridezoo.city.clocks import ClockTime, clock_seconds, parse_clock
 from ridezoo.city.reading.units import SECONDS_IN, SPEED
 
 MOST_PERIODS = 288
@@ -15,7 +15,7 @@ MOST_PERIODS = 288
 _LABEL = re.compile(
     r"(?:\d{4}-\d\d-\d\d[ t])?"
     r"(?:(?:mean|avg|average|median|edge|link|travel|time|duration|tt|t|(?P<hour>hour|hr|h)|at|from)[\s_]*)*"
-    r"(?:(?P<h>\d\d?)[:h](?P<m>[0-5]\d)(?::(?P<s>[0-5]\d))?|(?P<number>\d+(?:[.,]\d+)?))"
+    r"(?:(?P<clock>\d\d?[:h][0-5]\d(?::[0-5]\d)?)|(?P<number>\d+(?:[.,]\d+)?))"
     r"\s*(?:(?P<half>[ap])\.?m\.?|(?P<hours>h|uhr))?"
     r"(?:[\s_]*(?:[-\u2013_]|to)[\s_]*\d[\d:]*\s*(?:[ap]m|h)?)?"
     rf"(?:[\s_]*(?P<unit>ms|s|secs?|seconds|mins?|minutes|{SPEED}|[(\[].*[)\]]))?"
@@ -25,18 +25,18 @@ _PAIR = re.compile(r"(?<![\d:])(\d\d?)_(\d\d?)(?![\d:])")
 
 def is_period(label: str) -> bool:
     """Tell whether a column's name or a cell could say when a period begins."""
-    return _LABEL.fullmatch(label.strip().lower()) is not None
+    return _parse_label(label) is not None
 
 
 def unit_of(label: str) -> str:
     """Return what follows the period in a label such as `tt_7_min` or `07:00 (min)`."""
-    match = _LABEL.fullmatch(label.strip().lower())
+    match = _parse_label(label)
     return (match and match["unit"]) or ""
 
 
 def are_bare_hours(labels: Sequence[str]) -> bool:
     """Tell whether labels are small numbers that nothing shows to be hours: neither a word, nor that there are 24."""
-    parts = [_LABEL.fullmatch(label.strip().lower()) for label in _with_colons(labels)]
+    parts = [_parse_label(label) for label in _with_colons(labels)]
     numbers = {part["number"] for part in parts if part and _is_bare(part) and len(part["number"]) < 4}
     values = {float(number.replace(",", ".")) for number in numbers}
     return 0 < max(values, default=0) <= 24 and not values >= set(range(24))
@@ -44,7 +44,7 @@ def are_bare_hours(labels: Sequence[str]) -> bool:
 
 def starts_s(labels: Sequence[str], unit: str | None = None) -> Array:
     """Return the seconds since midnight of labels that pass `is_period`. `unit` is that of bare numbers, if known."""
-    parts = [match for label in _with_colons(labels) if (match := _LABEL.fullmatch(label.strip().lower()))]
+    parts = [match for label in _with_colons(labels) if (match := _parse_label(label))]
     bare = np.array([_is_bare(part) for part in parts])
     start_s = np.array([_of_clock(part) for part in parts])
     if bare.any():
@@ -65,6 +65,10 @@ def check_count(periods: int) -> None:
         )
 
 
+def _parse_label(label: str) -> re.Match[str] | None:
+    return _LABEL.fullmatch(label.strip().lower())
+
+
 def _with_colons(labels: Sequence[str]) -> Sequence[str]:
     """`7_8` is a range of hours, but `07_00` and `07_30` are times of day."""
     pairs = [(int(match[1]), match[2]) for label in labels if (match := _PAIR.search(label))]
@@ -80,9 +84,9 @@ def _is_bare(part: re.Match[str]) -> bool:
 
 
 def _of_clock(part: re.Match[str]) -> float:
-    hour = float((part["h"] or part["number"]).replace(",", "."))
-    hour = hour % 12 + 12 * (part["half"] == "p") if part["half"] else hour
-    return 3600 * hour + 60 * int(part["m"] or 0) + int(part["s"] or 0)
+    """A label has either a clock time or a number of hours, which may have decimals."""
+    time = parse_clock(part["clock"] or "") or ClockTime(float(part["number"].replace(",", ".")))
+    return time._replace(half=part["half"] or "").seconds()
 
 
 def _of_numbers(texts: list[str], unit: str | None) -> Array:

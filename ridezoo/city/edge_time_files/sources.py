@@ -9,7 +9,7 @@ import pandas as pd
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.city.clocks import DAY_S
-from ridezoo.city.edge_time_files.edge_table import Listed, period_starts, read_table
+from ridezoo.city.edge_time_files.edge_table import RawEdgeTimes, period_starts, read_table
 from ridezoo.city.edge_time_files.periods import check_count
 from ridezoo.city.graph_files.folders import time_folders, time_table
 from ridezoo.city.reading.network_columns import EDGE_TIME_COLUMNS
@@ -19,7 +19,7 @@ from ridezoo.city.street_arrays import Streets
 _NOTES = {
     "late": "{:,} periods begin at 24:00 or later, and are left out.",
     "early": "The base times hold until its first period.",
-    "strangers": "{:,} rows are of no edge that is used, and are left out.",
+    "unmatched": "{:,} rows are of no edge that is used, and are left out.",
     "repeats": "{:,} times are given more than once, and are averaged.",
     "unusable": "{:,} times are zero, negative or missing, and take their edge's median, or else its base time.",
     "unlisted": "{:,} edges are not listed, and keep their base time.",
@@ -42,9 +42,11 @@ def read_edge_times(path: Path, streets: Streets, first_s: float) -> tuple[Array
         listed = (
             _of_factors(table, streets) if "factor" in table.columns else read_table(table, streets, first_s, counts)
         )
-        notes = list(table.findings.notes.values())
+        notes = list(table.report.notes.values())
     in_day = _in_day(path, listed.start_s, counts)
-    start_s, time_s = _complete(path, Listed(*(part[in_day] for part in listed)), streets, counts, carry=bool(folders))
+    start_s, time_s = _fill_gaps(
+        path, RawEdgeTimes(*(part[in_day] for part in listed)), streets, counts, carry=bool(folders)
+    )
     return start_s, time_s, notes + [text.format(counts[topic]) for topic, text in _NOTES.items() if counts[topic]]
 
 
@@ -76,7 +78,7 @@ def _dynamics(table: Table, meaning: str) -> pd.DataFrame:
     """Return the rows of one of FleetPy's files of dynamics, in order of their `start_s`."""
     table.require("period", remedy="Name it simulation_time.")
     with table.naming_errors():
-        rows = table.whole()
+        rows = table.read_all()
         rows["start_s"] = period_starts(table, rows)
         check_count(int((rows["start_s"] < DAY_S).sum()))
     table.refuse(rows, rows["start_s"].duplicated().to_numpy(), "period", "is listed twice")
@@ -90,18 +92,18 @@ def _named_folders(table: Table) -> dict[int, Path]:
     return {int(start_s): _table_in(folder) for start_s, folder in zip(rows["start_s"], folders, strict=True)}
 
 
-def _of_factors(table: Table, streets: Streets) -> Listed:
+def _of_factors(table: Table, streets: Streets) -> RawEdgeTimes:
     rows = _dynamics(table, "factor")
     with table.naming_errors():
         factors = table.values(rows, "factor")
     table.refuse(rows, ~(factors > 0), "factor", "is not a number above 0")
     time_s = np.outer(factors, streets.edges["time_s"])
-    return Listed(rows["start_s"].to_numpy(), time_s, np.ones(time_s.shape, bool))
+    return RawEdgeTimes(rows["start_s"].to_numpy(), time_s, np.ones(time_s.shape, bool))
 
 
 def _of_folders(
     path: Path, folders: dict[int, Path], streets: Streets, counts: Counter[str], notes: list[str]
-) -> Listed:
+) -> RawEdgeTimes:
     start_s = np.array(list(folders), float)
     start_s = start_s[_in_day(path, start_s, counts)]
     try:
@@ -114,13 +116,15 @@ def _of_folders(
         table.columns.pop("period", None)
         table.require("time_s", remedy="Name it edge_tt.")
         parts.append(read_table(table, streets, 0, counts))
-        if not notes:  # the folders are alike, so the first with anything to say speaks for all
-            notes += [f"In {file.parent.name}: {note}" for note in table.findings.notes.values()]
-    return Listed(start_s, np.array([part.time_s[0] for part in parts]), np.array([part.has_cell[0] for part in parts]))
+        if not notes:  # the folders are alike, so only the notes of the first that has any are kept
+            notes += [f"In {file.parent.name}: {note}" for note in table.report.notes.values()]
+    return RawEdgeTimes(
+        start_s, np.array([part.time_s[0] for part in parts]), np.array([part.has_cell[0] for part in parts])
+    )
 
 
-def _complete(
-    path: Path, listed: Listed, streets: Streets, counts: Counter[str], *, carry: bool
+def _fill_gaps(
+    path: Path, listed: RawEdgeTimes, streets: Streets, counts: Counter[str], *, carry: bool
 ) -> tuple[Array, Array]:
     """Fill in what is not listed. With `carry`, an edge keeps its time until it is listed again, as in FleetPy."""
     (start_s, time_s, has_cell), base_s = listed, streets.edges["time_s"]

@@ -17,13 +17,13 @@ from ridezoo.city.graphs import FALLBACK_KMH, mean_kmh
 from ridezoo.city.reading.columns import compact
 from ridezoo.city.reading.ids import id_text
 from ridezoo.city.reading.network_columns import EDGE_COLUMNS, NODE_COLUMNS
-from ridezoo.city.reading.table_reader import Table
+from ridezoo.city.reading.table_reader import Table, cells_match
 from ridezoo.city.reading.units import FASTEST_KMH, KM_IN_MILE, metres_in
 from ridezoo.city.street_arrays import StreetReport
 
 CITY_DEGREES = 5
 """Nodes that lie within this many units of each other are not in metres or feet."""
-_TRUE, _FALSE = r"(?i)true|yes|t|y|1(\.0)?|wahr", r"(?i)false|no|f|n|0(\.0)?|falsch"
+_TRUE, _FALSE = r"true|yes|t|y|1(\.0)?|wahr", r"false|no|f|n|0(\.0)?|falsch"
 
 
 def read_network_tables(files: NetworkFiles) -> nx.MultiDiGraph:
@@ -38,19 +38,19 @@ def read_network_tables(files: NetworkFiles) -> nx.MultiDiGraph:
         _check_speed(graph, edges)
     if passed := sum(len(set(nx.all_neighbors(graph, node))) > 1 for node, only in graph.nodes("stop_only") if only):
         report.notes.append(f"Unlike in FleetPy, routes may pass through {passed:,} nodes that are is_stop_only.")
-    report.notes += [f"{table.path.name}: {note}" for table in (nodes, edges) for note in table.findings.notes.values()]
+    report.notes += [f"{table.path.name}: {note}" for table in (nodes, edges) for note in table.report.notes.values()]
     return graph
 
 
 def _add_nodes(graph: nx.MultiDiGraph, table: Table, report: StreetReport) -> dict[str, Any]:
     """Add the nodes, and return each by its `id_text`."""
-    if table.findings.headerless and len(table.header) == 3:
+    if table.report.headerless and len(table.header) == 3:
         table.columns = {"node": 0, "x": 1, "y": 2}
     elif table.header and not table.header[0].strip():
         table.columns.setdefault("node", 0)  # a DataFrame's index
     axes = ("lon", "lat") if {"lon", "lat"} <= set(table.columns) else ("x", "y")
     table.require("node", *axes, remedy="Name them node_id, lon and lat, or node_id, x and y.")
-    rows = table.whole()
+    rows = table.read_all()
     ids, xy = id_text(rows["node"]), np.column_stack([table.values(rows, axis) for axis in axes])
     table.refuse(rows, ids == "", "node", "")
     table.refuse(rows, pd.Series(ids).duplicated().to_numpy(), "node", "is listed twice")
@@ -62,9 +62,9 @@ def _add_nodes(graph: nx.MultiDiGraph, table: Table, report: StreetReport) -> di
             f"its coordinates, such as ({xy[0, 0]:.0f}, {xy[0, 1]:.0f}), are not degrees. "
             "Put a file crs.info beside it that names their system, such as EPSG:32632."
         )
-    if degrees and (axes == ("lon", "lat") or table.findings.headerless):
+    if degrees and (axes == ("lon", "lat") or table.report.headerless):
         graph.graph["crs"] = None
-    if table.findings.headerless:
+    if table.report.headerless:
         latitude_first = degrees and -60 < xy[:, 0].min() <= xy[:, 0].max() < 85
         xy = xy[:, ::-1] if latitude_first else xy
         order = "latitude, longitude" if latitude_first else "longitude, latitude" if degrees else "x, y"
@@ -77,7 +77,7 @@ def _add_nodes(graph: nx.MultiDiGraph, table: Table, report: StreetReport) -> di
         graph.graph["crs"] = None
     numbered = all(re.fullmatch(r"-?[0-9]+", text) for text in ids)
     node_of = {text: int(text) if numbered else text for text in ids}
-    for node, (x, y), stop_only in zip(node_of.values(), xy.tolist(), _says(rows, "stop_only", _TRUE), strict=True):
+    for node, (x, y), stop_only in zip(node_of.values(), xy.tolist(), _flag(rows, "stop_only", _TRUE), strict=True):
         graph.add_node(node, x=x, y=y, stop_only=stop_only)
     return node_of
 
@@ -90,14 +90,14 @@ def _crs(crs: str | None) -> pyproj.CRS:
 
 
 def _add_edges(graph: nx.MultiDiGraph, table: Table, node_of: dict[str, Any], report: StreetReport) -> None:
-    if table.findings.headerless and len(table.header) <= 3:
+    if table.report.headerless and len(table.header) <= 3:
         table.columns = {name: i for i, name in enumerate(("edge_id", "from_node", "to_node")[-len(table.header) :])}
         report.notes.append(f"{table.path.name} has no header, and is read as {', '.join(table.columns)}.")
     table.require("from_node", "to_node", remedy="Name them so.")
-    rows = table.whole()
+    rows = table.read_all()
     ends = np.column_stack([id_text(rows[end]) for end in ("from_node", "to_node")])
     known = pd.DataFrame(ends).isin(list(node_of)).to_numpy()
-    if table.findings.headerless and "edge_id" in rows and (rows["edge_id"].duplicated().any() or known.mean() < 0.99):
+    if table.report.headerless and "edge_id" in rows and (rows["edge_id"].duplicated().any() or known.mean() < 0.99):
         raise InputError("it has no header, and its columns are not edge id, from and to. Add a row that names them.")
     if known.all(axis=1).mean() < 0.5:
         for end, found in zip(("from_node", "to_node"), known.T, strict=True):
@@ -108,7 +108,7 @@ def _add_edges(graph: nx.MultiDiGraph, table: Table, node_of: dict[str, Any], re
     records = [{k: v for k, v in row.items() if pd.notna(v)} for row in attributes.to_dict("index").values()]
     edges = [(node_of[u], node_of[v], data) for (u, v), data in zip(ends[usable], records, strict=True)]
     graph.add_edges_from(edges)
-    two_way = (_says(rows, "oneway", _FALSE) | _says(rows, "two_way", _TRUE))[usable]
+    two_way = (_flag(rows, "oneway", _FALSE) | _flag(rows, "two_way", _TRUE))[usable]
     graph.add_edges_from(
         [(v, u, data) for (u, v, data), both in zip(edges, two_way, strict=True) if both and not graph.has_edge(v, u)]
     )
@@ -151,7 +151,5 @@ def _unit(meaning: str, name: str) -> float:
     return KM_IN_MILE if meaning == "speed" and "mph" in compact(name) else 1.0
 
 
-def _says(rows: pd.DataFrame, meaning: str, pattern: str) -> Array:
-    if meaning not in rows:
-        return np.zeros(len(rows), bool)
-    return rows[meaning].astype("string").str.strip().str.fullmatch(pattern).fillna(False).to_numpy(bool)
+def _flag(rows: pd.DataFrame, meaning: str, pattern: str) -> Array:
+    return cells_match(rows[meaning], pattern) if meaning in rows else np.zeros(len(rows), bool)

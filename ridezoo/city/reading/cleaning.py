@@ -9,13 +9,11 @@ import numpy as np
 from ridezoo.base import limits
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
+from ridezoo.city.clocks import DAY_S
 from ridezoo.city.keys import CityKeys, date_ranges, weekday_numbers
-from ridezoo.city.reading.coordinates import SNAP_M as SNAP_M
-from ridezoo.city.reading.coordinates import SWAP as SWAP
-from ridezoo.city.reading.coordinates import check_places, fits_if_swapped
+from ridezoo.city.reading.coordinates import SNAP_M, check_places, fits_if_swapped
 from ridezoo.city.reading.later_days import one_day
 from ridezoo.city.reading.records import TRIP, TripReport
-from ridezoo.city.reading.times import DAY_S
 from ridezoo.city.reading.trip_nodes import match_nodes
 from ridezoo.city.reading.trip_rows import Rows, TripFile
 from ridezoo.city.reading.zones import ZonePlacer
@@ -58,13 +56,13 @@ def clean_file(path: Path, keys: CityKeys, streets: Streets | None) -> tuple[Arr
     report.notes = [
         *(text for text, holds in notes.items() if holds),
         *file.times.notes,
-        *file.table.findings.notes.values(),
+        *file.table.report.notes.values(),
     ]
     if streets is not None and not report.usable:
         summary = f"{path} holds no usable trip: {report.reasons() or 'it has no rows'}."
         if "unknown node" in report.dropped:
             summary += f" The graph's nodes have ids such as {streets.node_id[0]}: give the one that the trips are of."
-        raise InputError(" ".join([summary, *file.table.findings.notes.values()]))
+        raise InputError(" ".join([summary, *file.table.report.notes.values()]))
     return records, report
 
 
@@ -77,17 +75,11 @@ def clean(
     per_day: Counter[int] = Counter()
     for rows in chunks:
         day = np.nan_to_num(rows.time_s // DAY_S).clip(-700_000, 2_900_000).astype(int)
-        per_day.update(
-            dict(
-                zip(
-                    *(part.tolist() for part in np.unique(day[np.isfinite(rows.time_s)], return_counts=True)),
-                    strict=True,
-                )
-            )
-        )
+        days, counts = np.unique(day[np.isfinite(rows.time_s)], return_counts=True)
+        per_day.update(dict(zip(days.tolist(), counts.tolist(), strict=True)))
         if rows.ends.shape[2] == 2 and len(sample) < 1000:
             sample = np.concatenate([sample, rows.ends[~_lacks_coordinates(rows.ends)][:1000]])
-        usable, nodes = _sift(rows, day, keys, streets, placer, dropped)
+        usable, nodes = _usable_rows(rows, day, keys, streets, placer, dropped)
         kept.append(np.empty(usable.sum(), TRIP))
         columns = (rows.time_s % DAY_S, *nodes.T, np.minimum(rows.passengers, 999), day, rows.duration_s)
         for name, column in zip(TRIP.names or (), columns, strict=True):
@@ -110,7 +102,7 @@ def clean(
     return records, _report(records, +dropped)
 
 
-def _sift(
+def _usable_rows(
     rows: Rows, day: Array, keys: CityKeys, streets: Streets | None, placer: ZonePlacer | None, dropped: Counter[str]
 ) -> tuple[Array, Array]:
     """Return which rows are usable, and their nodes. Each other row is counted under the first reason that holds."""

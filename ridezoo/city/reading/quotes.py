@@ -1,4 +1,4 @@
-"""Telling a stray quote from one that opens a cell of several lines. Left alone, it swallows the rows below it."""
+"""Removing stray quotes, each of which would make the rows below it a part of one cell."""
 
 import io
 import re
@@ -7,7 +7,7 @@ LOOKAHEAD = 1 << 16
 """The most characters that a cell of several lines may have."""
 
 
-class MendedQuotes(io.TextIOBase):
+class StrayQuoteFilter(io.TextIOBase):
     """Passes whole lines on, without stray quotes. `stray` counts them, and `first_line` has the first.
 
     A quote is stray if it is not closed at the end of a cell, or if it would join lines that each look like a row of

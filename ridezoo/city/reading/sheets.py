@@ -14,7 +14,7 @@ NO_VALUE = ("", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None")
 """How programs and people write an empty cell."""
 
 
-class Wanted(NamedTuple):
+class ExpectedColumns(NamedTuple):
     """The columns that are looked for, and the user's own names for some."""
 
     meanings: Meanings
@@ -27,7 +27,7 @@ class Wanted(NamedTuple):
         own = set(map(compact, self.named.values())) & set(map(compact, header))
         return len(candidates(header, self.meanings)) + len(own)
 
-    def merit(self, header: Sequence[str], line: int) -> tuple[int, int, int]:
+    def header_score(self, header: Sequence[str], line: int) -> tuple[int, int, int]:
         """Rank a row as the header. Of equals, the first with several cells wins."""
         return self.found_in(header), min(len(header), 2), -line
 
@@ -45,8 +45,8 @@ def numbered_header(row: Sequence[str]) -> list[str]:
 
 
 @dataclass
-class Findings:
-    """What was noticed while a file was read."""
+class TableReport:
+    """What the reader noticed or assumed about a file."""
 
     cut_line: bool = False
     headerless: bool = False

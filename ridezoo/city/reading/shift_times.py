@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 
 from ridezoo.base.arrays import Array
+from ridezoo.base.errors import InputError
+from ridezoo.city.clocks import AM_OR_PM, DAY_S, clock_seconds
 from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.table_reader import Table
-from ridezoo.city.reading.time_numbers import SERVICE_DAY_H, clock_seconds
-from ridezoo.city.reading.times import DAY_S, TimeReader
+from ridezoo.city.reading.time_numbers import SERVICE_DAY_H
+from ridezoo.city.reading.times import TimeReader
 from ridezoo.city.reading.units import SECONDS_IN, time_unit
 
 ENDS = ("shift_start", "shift_end")
 _RANGE = r"(?i)^\s*(.+?)\s*(?:[-\u2013\u2014]|\bto\b)\s*(.+?)\s*$"
 _TWELVE_HOURS = r"\s*(1[0-2]|[1-9])(:\d\d|\.0)?\s*$"
-_AM_OR_PM = r"(?i).*\d\s*[ap]\.?m?\.?\s*$"
+_ENDS_IN_AM_OR_PM = rf"(?i).*\d\s*{AM_OR_PM}\s*$"
 _PAST_MIDNIGHT = r"^\s*(2[5-9]|[34]\d|24(?!:00))(?=:\d\d)"
 NOON_S = DAY_S / 2
 _DATED_S = 365 * DAY_S
@@ -32,6 +34,39 @@ class ShiftTimes(NamedTuple):
     """Whether they are seconds or minutes that do not say from when."""
     written_s: Array
     """With their dates, and any hours past 24: a row with the month first, and one with the day first."""
+
+
+def read_shifts(table: Table, rows: pd.DataFrame, keys: CityKeys) -> tuple[Array, Array, bool]:
+    """Return `shift_start` and `shift_end`, or both ends of `shift`, and whether they are `ShiftTimes.counted`."""
+    meanings = list(ENDS)
+    if "shift" in rows and not any(meaning in rows for meaning in meanings):
+        meanings, columns = ["shift", "shift"], split_range(table, rows, "shift")
+    else:
+        columns = [rows.get(meaning) for meaning in meanings]
+    times = [
+        None if cells is None or cells.isna().all() else read_shift_times(table, rows, meaning, cells, keys)
+        for meaning, cells in zip(meanings, columns, strict=True)
+    ]
+    counted = {each.counted for each in times if each}
+    if len(counted) > 1:
+        names = " and ".join(map(table.name, meanings))
+        raise InputError(f"{table.path}: of {names}, one is on the clock and one is a count. Write both alike.")
+    start_s, end_s = (each.time_s if each else np.full(len(rows), np.nan) for each in times)
+    open_ended = np.isnan(start_s) | np.isnan(end_s)
+    for spare in (meaning for meaning in ("shift", "shift_length") if meaning in rows):
+        problem = "would be ignored, since other columns give the shifts. Put it in those"
+        table.refuse(rows, open_ended & is_range(rows[spare]), spare, problem)
+        problem = "seems to be the shift's length, which is not read. Give shift_start and shift_end"
+        table.refuse(rows, open_ended & is_length(rows[spare]), spare, problem)
+    if (first := times[0] or times[1]) and (dates := count_dates(first)) > 1:
+        table.note(f"Its shifts have {dates} dates, which play no part: all are on duty daily. Keep one day's rows.")
+    if times[0] and times[1] and not any(counted):
+        problem = "is not within 24 hours after the shift's start. Shifts repeat daily, so give one day's"
+        table.refuse(rows, is_not_daily(times[0], times[1]), meanings[1], problem)
+        problem = "could be am or pm. Add that to both times, or write them as 05:00 or 17:00"
+        for meaning, fault in zip(meanings, might_mean_pm(columns[0], columns[1], start_s, end_s), strict=True):
+            table.refuse(rows, fault, meaning, problem)
+    return start_s, end_s, any(counted)
 
 
 def split_range(table: Table, rows: pd.DataFrame, meaning: str) -> list[pd.Series]:
@@ -55,8 +90,8 @@ def is_length(cells: pd.Series) -> Array:
 def might_mean_pm(starts: pd.Series, ends: pd.Series, start_s: Array, end_s: Array) -> tuple[Array, Array]:
     """Tell which starts and which ends lack am or pm, where pm would make the shift shorter: `7-8pm`, or `9-5`."""
     long = (end_s - start_s) % DAY_S > NOON_S
-    of_twelve_hours = _match(starts, _AM_OR_PM) | (start_s < NOON_S + 3600)
-    return long & _match(starts, _TWELVE_HOURS) & _match(ends, _AM_OR_PM), (
+    of_twelve_hours = _match(starts, _ENDS_IN_AM_OR_PM) | (start_s < NOON_S + 3600)
+    return long & _match(starts, _TWELVE_HOURS) & _match(ends, _ENDS_IN_AM_OR_PM), (
         long & _match(ends, _TWELVE_HOURS) & of_twelve_hours
     )
 
@@ -111,7 +146,7 @@ def _of_text(table: Table, meaning: str, cells: pd.Series, keys: CityKeys) -> Ar
     for day_first in (False, True):
         reader = TimeReader(table, CityKeys(day_first=day_first, timezone=keys.timezone))
         readings.append(reader.read(pd.DataFrame({meaning: cells}), meaning))
-        table.findings.notes |= {note: note for note in reader.notes}
+        table.note(*reader.notes)
     return np.where(np.isnan(readings), readings[::-1], readings) + DAY_S * next_day
 
 

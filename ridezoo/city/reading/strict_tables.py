@@ -10,23 +10,14 @@ import pandas as pd
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.base.limits import Limit
-from ridezoo.city.clocks import count_from_midnight
+from ridezoo.city.clocks import DAY_S, count_from_midnight
 from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.columns import Meanings
 from ridezoo.city.reading.coordinates import SNAP_M, fits_if_swapped
 from ridezoo.city.reading.ids import id_text, positions
-from ridezoo.city.reading.shift_times import (
-    ENDS,
-    count_dates,
-    is_length,
-    is_not_daily,
-    is_range,
-    might_mean_pm,
-    read_shift_times,
-    split_range,
-)
-from ridezoo.city.reading.table_reader import Table
-from ridezoo.city.reading.times import DAY_S, TimeReader
+from ridezoo.city.reading.shift_times import read_shifts
+from ridezoo.city.reading.table_reader import Table, cells_match
+from ridezoo.city.reading.times import TimeReader
 from ridezoo.city.street_arrays import Streets
 
 SHEET_ERROR = r"#(N/?[AV]|N/D|[\w/]+[!?])"
@@ -55,7 +46,7 @@ class StrictTable:
         chunks = [chunk.drop(comments, errors="ignore") for chunk in chunks]
         if not any(map(len, chunks)):
             raise InputError(f"{path} holds no {kind}.")
-        for row, cell in table.findings.overflow.items():
+        for row, cell in table.report.overflow.items():
             if cell[0].isdigit() and row not in comments:
                 raise InputError(
                     f"{path}, row {row}: {cell!r} lies beyond the header's last column. If a number holds a "
@@ -102,46 +93,17 @@ class StrictTable:
             unread.append(np.isnan(time_s))
         else:
             self.refuse(min(unread, key=np.count_nonzero), "time", "is not a time")
-        self._table.findings.notes |= {note: note for note in times.notes}
+        self._table.note(*times.notes)
         time_s = time_s if times.undated else time_s % DAY_S
         if times.relative and (keys.time_format == "seconds" or not count_from_midnight(time_s, start_s, duration_s)):
             return time_s
         if times.relative:
-            self._table.findings.notes["midnight"] = "Its times run past the window, so they count from midnight."
+            self._table.report.notes["midnight"] = "Its times run past the window, so they count from midnight."
         return (time_s - start_s) % DAY_S
 
     def shifts(self, keys: CityKeys) -> tuple[Array, Array, bool]:
-        """Return `shift_start` and `shift_end`, or both ends of `shift`, and whether they are `ShiftTimes.counted`."""
-        table, rows, meanings = self._table, self._rows, list(ENDS)
-        if "shift" in self and not any(meaning in self for meaning in meanings):
-            meanings, columns = ["shift", "shift"], split_range(table, rows, "shift")
-        else:
-            columns = [rows.get(meaning) for meaning in meanings]
-        times = [
-            None if cells is None or cells.isna().all() else read_shift_times(table, rows, meaning, cells, keys)
-            for meaning, cells in zip(meanings, columns, strict=True)
-        ]
-        counted = {each.counted for each in times if each}
-        if len(counted) > 1:
-            names = " and ".join(map(self.name, meanings))
-            raise InputError(f"{self.path}: of {names}, one is on the clock and one is a count. Write both alike.")
-        start_s, end_s = (each.time_s if each else np.full(len(rows), np.nan) for each in times)
-        open_ended = np.isnan(start_s) | np.isnan(end_s)
-        for spare in (meaning for meaning in ("shift", "shift_length") if meaning in self):
-            problem = "would be ignored, since other columns give the shifts. Put it in those"
-            self.refuse(open_ended & is_range(rows[spare]), spare, problem)
-            problem = "seems to be the shift's length, which is not read. Give shift_start and shift_end"
-            self.refuse(open_ended & is_length(rows[spare]), spare, problem)
-        if (dates := max(map(count_dates, list(filter(None, times))[:1]), default=0)) > 1:
-            self.note(f"Its shifts have {dates} dates, which play no part: all are on duty daily. Keep one day's rows.")
-        if times[0] and times[1] and not any(counted):
-            problem = "is not within 24 hours after the shift's start. Shifts repeat daily, so give one day's"
-            self.refuse(is_not_daily(times[0], times[1]), meanings[1], problem)
-            for meaning, fault in zip(meanings, might_mean_pm(columns[0], columns[1], start_s, end_s), strict=True):
-                self.refuse(
-                    fault, meaning, "could be am or pm. Add that to both times, or write them as 05:00 or 17:00"
-                )
-        return start_s, end_s, any(counted)
+        """Return what `read_shifts` does."""
+        return read_shifts(self._table, self._rows, keys)
 
     def only_filled(self, meaning: str) -> Array:
         """Tell which rows leave all other columns empty, if there are others."""
@@ -150,9 +112,7 @@ class StrictTable:
 
     def matches(self, meaning: str, pattern: str) -> Array:
         """Tell which cells of a column are a pattern, in either case."""
-        return (
-            self._rows[meaning].astype("string").str.strip().str.fullmatch(pattern, False).fillna(False).to_numpy(bool)
-        )
+        return cells_match(self._rows[meaning], pattern)
 
     def nodes_by_id(self, meaning: str, streets: Streets) -> Array:
         """Return the street nodes that a column names by the graph's own ids, and -1 for an empty cell."""
@@ -178,7 +138,7 @@ class StrictTable:
 
     def note(self, sentence: str) -> None:
         """Add to what `warn` says."""
-        self._table.findings.notes[sentence] = sentence
+        self._table.note(sentence)
 
     def note_unread(self, remedy: str) -> None:
         """Note the columns that mean nothing to us, since one could be a misspelling of an optional one."""
@@ -190,7 +150,7 @@ class StrictTable:
 
     def warn(self, name: str | None = None) -> None:
         """Tell the user what was assumed while the columns were read. Call it last."""
-        for note in self._table.findings.notes.values():
+        for note in self._table.report.notes.values():
             warnings.warn(f"{name or self.path}: {note}", stacklevel=2)
 
 

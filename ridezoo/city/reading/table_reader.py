@@ -12,14 +12,11 @@ from ridezoo.base.errors import InputError
 from ridezoo.city.reading import units
 from ridezoo.city.reading.columns import Meanings, axis_of, parse_mapping, recognise
 from ridezoo.city.reading.coordinates import degrees
-from ridezoo.city.reading.csv_files import SEPARATORS as SEPARATORS
 from ridezoo.city.reading.csv_files import CsvSheet
-from ridezoo.city.reading.numerals import decimal_marks
-from ridezoo.city.reading.numerals import numbers as numbers
+from ridezoo.city.reading.numerals import decimal_marks, numbers
 from ridezoo.city.reading.other_formats import refuse_other_formats
 from ridezoo.city.reading.parquet_files import ParquetSheet
-from ridezoo.city.reading.sheets import TITLE_LINES as TITLE_LINES
-from ridezoo.city.reading.sheets import Findings, Sheet, Wanted
+from ridezoo.city.reading.sheets import ExpectedColumns, Sheet, TableReport
 from ridezoo.city.reading.workbooks import WorkbookSheet, is_workbook
 
 CHUNK_ROWS = 200_000
@@ -35,8 +32,8 @@ class Table:
     def __init__(
         self, path: Path, meanings: Meanings, mapping: str | None = None, *, kind: str = "trips", errors: bool = False
     ) -> None:
-        self.path, self.separator, self.findings = path, ",", Findings()
-        wanted = Wanted(meanings, parse_mapping(mapping, meanings), errors)
+        self.path, self.separator, self.report = path, ",", TableReport()
+        expected = ExpectedColumns(meanings, parse_mapping(mapping, meanings), errors)
         try:
             with path.open("rb") as file:
                 magic = file.read(4)
@@ -46,20 +43,20 @@ class Table:
         if magic == b"PAR1":
             self._sheet = ParquetSheet(path)
         elif magic == b"PK\x03\x04" and is_workbook(path):
-            self._sheet = WorkbookSheet(path, wanted, self.findings, kind)
+            self._sheet = WorkbookSheet(path, expected, self.report, kind)
         else:
-            self._sheet = text = CsvSheet(path, wanted, self.findings)
+            self._sheet = text = CsvSheet(path, expected, self.report)
             self.separator = text.separator
-        self.header, self.named = self._sheet.header, wanted.named
+        self.header, self.named = self._sheet.header, expected.named
         self._units_below: dict[int, str] = {}
         self._marks: dict[str | None, set[str]] = {}
         with self.naming_errors():
-            self.columns = recognise(self.header, meanings, wanted.named)
+            self.columns = recognise(self.header, meanings, expected.named)
 
     @property
     def cut_line(self) -> bool:
         """Whether the last line was left out, because it is cut off."""
-        return self.findings.cut_line
+        return self.report.cut_line
 
     def name(self, meaning: str) -> str:
         """Return the file's own name for a column, with any unit from the row below the header."""
@@ -71,7 +68,7 @@ class Table:
         if not (missing := [meaning for meaning in meanings if meaning not in self.columns]):
             return
         refuse_other_formats(self.path)
-        if self.findings.headerless and not self.columns:
+        if self.report.headerless and not self.columns:
             raise InputError(
                 f"{self.path} has no header: its first row holds values. Add a first row that names its "
                 f"{len(self.header)} columns, among them {', '.join(missing)}."
@@ -90,7 +87,11 @@ class Table:
             value = "is empty" if pd.isna(cell) else f"{str(cell)!r} {problem}"
             raise InputError(f"{self.path}, row {row}: {self.name(meaning)} {value}.")
 
-    def whole(self) -> pd.DataFrame:
+    def note(self, *sentences: str) -> None:
+        """Add sentences to the report's notes, each only once."""
+        self.report.notes |= {sentence: sentence for sentence in sentences}
+
+    def read_all(self) -> pd.DataFrame:
         """Return all of `chunks` at once. A file without rows, or one that is cut off, is refused."""
         chunks = [chunk for chunk in self.chunks() if len(chunk)]
         if self.cut_line:
@@ -114,16 +115,16 @@ class Table:
 
     def chunks(self, *meanings: str) -> Iterator[pd.DataFrame]:
         """Yield the rows that are not blank, with columns named by meaning. The index is the line, or Parquet's row."""
-        wanted = {meaning: self.columns[meaning] for meaning in meanings or self.columns}
+        columns = {meaning: self.columns[meaning] for meaning in meanings or self.columns}
         # As a float, 1.200 or 0805 would no longer show how it was meant. Only coordinates leave no doubt.
-        as_text = {position for meaning, position in wanted.items() if not axis_of(meaning)}
-        for i, chunk in enumerate(self._sheet.chunks(sorted(set(wanted.values())), as_text, CHUNK_ROWS)):
+        as_text = {position for meaning, position in columns.items() if not axis_of(meaning)}
+        for i, chunk in enumerate(self._sheet.chunks(sorted(set(columns.values())), as_text, CHUNK_ROWS)):
             first = chunk.iloc[0].dropna().astype(str) if i == 0 and len(chunk) else pd.Series()
             first = first[first.index != self.columns.get("label")]  # a vehicle may be called `day`
             if units.is_units_row(first.tolist()):
                 self._units_below |= {at: f"({unit})" for at, cell in first.items() if (unit := cell.strip("()[]- "))}
                 chunk = chunk.iloc[1:]
-            yield pd.DataFrame({meaning: chunk[position] for meaning, position in wanted.items()})
+            yield pd.DataFrame({meaning: chunk[position] for meaning, position in columns.items()})
 
     def values(self, chunk: pd.DataFrame, meaning: str) -> Array:
         """Return a column in our units. A cell that cannot be read is NaN, and the first such gets a note."""
@@ -136,10 +137,10 @@ class Table:
         else:
             values = self.numbers(column, meaning) * (units.per_km(name) if meaning.endswith("_per_km") else 1)
         unread = column[np.isnan(values)].dropna()
-        if len(unread) and meaning not in self.findings.notes:
+        if len(unread) and meaning not in self.report.notes:
             cell = str(unread.iloc[0])[:60]
             fix = "a number: it is a formula without a stored result" if cell.startswith("=") else fix
-            self.findings.notes[meaning] = f"In row {unread.index[0]}, {name} {cell!r} cannot be read as {fix}."
+            self.report.notes[meaning] = f"In row {unread.index[0]}, {name} {cell!r} cannot be read as {fix}."
         return values
 
     def numbers(self, column: pd.Series, meaning: str) -> Array:
@@ -163,7 +164,7 @@ class Table:
                 "numbers do not settle it. Save it without thousands separators, and with one kind of decimal mark."
             )
         if not own and (mark not in marks or self.separator == ";"):
-            self.findings.notes.setdefault(
+            self.report.notes.setdefault(
                 f"mark of {meaning}",
                 f"By the file's decimal mark, {self.name(meaning)} {cell!r} is read as {readings[mark in marks]}.",
             )
@@ -177,3 +178,8 @@ class Table:
             found = (set().union(*(decimal_marks(chunk[i]) for i in positions)) for chunk in chunks)
             self._marks[None] = next(filter(None, found), set())
         return self._marks[None]
+
+
+def cells_match(cells: pd.Series, pattern: str) -> Array:
+    """Tell which cells match a pattern as a whole, in upper or lower case and without the spaces around them."""
+    return cells.astype("string").str.strip().str.fullmatch(pattern, case=False).fillna(False).to_numpy(bool)

@@ -5,14 +5,14 @@ import pandas as pd
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
-from ridezoo.city.clocks import DAY_S as DAY_S
+from ridezoo.city.clocks import DAY_S, clock_seconds
 from ridezoo.city.reading.units import time_unit
 
 FORMATS = ("seconds", "midnight", "minutes", "hours", "clock", "epoch", "excel")
 SERVICE_DAY_H = 30
 """Timetables count on past midnight."""
-CONVINCING = 10
-"""This many different minutes, all below 60, are hardly chance."""
+ENOUGH_MINUTES = 10
+"""Numbers that end in this many different values, all below 60, are unlikely to be anything but clock times."""
 _CHOICES = {
     "seconds": ("seconds", "s"),
     "minutes": ("minutes", "min"),
@@ -22,14 +22,6 @@ _CHOICES = {
 }
 
 
-def clock_seconds(values: Array, digits: int) -> Array:
-    """Read 18.02, 1802 or 180200, for `digits` of 2, 4 or 6, as seconds since midnight. 18.75 gives NaN."""
-    packed = np.round(values * 10.0 ** (6 - digits), 4)
-    hour, minute, second = packed // 10_000, packed // 100 % 100, packed % 100
-    valid = (packed >= 0) & (packed <= 240_000) & (minute < 60) & (second < 60) & ((second == 0) | (digits == 6))
-    return np.where(valid, hour * 3600 + minute * 60 + second, np.nan)
-
-
 def clock_digits(values: Array) -> int:
     """Return how many digits clock times have before any decimal mark."""
     high = np.quantile(values, 0.9, method="lower")
@@ -37,7 +29,7 @@ def clock_digits(values: Array) -> int:
 
 
 def recognise_unit(values: Array, cells: pd.Series, name: str, *, dated: bool, separator: str) -> str:
-    """Return a column's unit: one of `FORMATS`, `milliseconds` or `packed`. In doubt, ask.
+    """Return a column's unit: one of `FORMATS`, `milliseconds` or `packed`. Raise if it is ambiguous.
 
     `cells` are the `values` as they are written, and `dated` says that another column has their dates.
     """
@@ -53,14 +45,14 @@ def recognise_unit(values: Array, cells: pd.Series, name: str, *, dated: bool, s
     fractions = bool((values % 1).any())
     if values.min() > 30_000 and values.max() < 60_000:
         if fractions and (np.ptp(values) < 400 or _are_seconds_of_days(values)):
-            raise _doubt(cells, name, "seconds", "excel")
+            raise _ambiguous_unit(cells, name, "seconds", "excel")
         if not fractions and name.lower().rstrip().endswith("date"):
             raise InputError(f"The times, such as {typical:.0f} under {name!r}, are dates without a time of day.")
     if fractions and values.min() >= 0 and values.max() <= 1:
         if dated and _has_decimals(values, 3):
             return "excel"
         if _are_seconds_of_days(values) or (dated and not _count_from_zero(values)):
-            raise _doubt(cells, name, "excel", "hours", "seconds")
+            raise _ambiguous_unit(cells, name, "excel", "hours", "seconds")
     elif _is_clock(values, cells, name, dated):
         return "clock"
     if separator != "," and values.max() < 1000 and _has_decimals(values, 3) and not _has_decimals(values, 4):
@@ -69,7 +61,7 @@ def recognise_unit(values: Array, cells: pd.Series, name: str, *, dated: bool, s
             "Set time_format=seconds for the first, or save them without separators."
         )
     if dated and values.max() <= SERVICE_DAY_H * 60 and not _count_from_zero(values):
-        raise _doubt(cells, name, "hours" if values.max() <= SERVICE_DAY_H else "minutes", "seconds")
+        raise _ambiguous_unit(cells, name, "hours" if values.max() <= SERVICE_DAY_H else "minutes", "seconds")
     return "seconds"
 
 
@@ -89,7 +81,7 @@ def _count_from_zero(values: Array) -> bool:
     """Tell whether numbers begin near 0, as seconds from a start do, and are not the hours or clock times of a day."""
     clock_s = clock_seconds(values, clock_digits(values))
     hours = values if values.max() <= 24 else clock_s / 3600
-    fill_a_day = len(set(values.tolist())) >= CONVINCING and np.isfinite(hours).all() and hours.max() >= 20
+    fill_a_day = len(set(values.tolist())) >= ENOUGH_MINUTES and np.isfinite(hours).all() and hours.max() >= 20
     return bool(values.min() <= values.max() / 10 and not fill_a_day)
 
 
@@ -107,16 +99,16 @@ def _is_clock(values: Array, cells: pd.Series, name: str, dated: bool) -> bool:
     minutes = set((clock_s[np.isfinite(clock_s)] // 60 % 60).tolist())
     text = cells.astype("string").str.strip()
     padded = digits > 2 and text.str.fullmatch(rf"\d{{{digits}}}").all() and text.str.match("0[1-9]").any()
-    convincing = len(minutes) >= CONVINCING
-    if dated and (padded or (convincing and (digits == 2 or values.max() >= 100))):
+    many_minutes = len(minutes) >= ENOUGH_MINUTES
+    if dated and (padded or (many_minutes and (digits == 2 or values.max() >= 100))):
         return True
     if digits == 2:
         suspect = _has_decimals(values, 2) or text.str.fullmatch(r"[1-9]\d?[.,]\d\d").all()
     else:
-        suspect = padded or (convincing and values.max() >= 5 * 10 ** (digits - 2))
-    plausible = _count_from_zero(values) and not padded and not (suspect and convincing)
+        suspect = padded or (many_minutes and values.max() >= 5 * 10 ** (digits - 2))
+    plausible = _count_from_zero(values) and not padded and not (suspect and many_minutes)
     if (dated or suspect) and not plausible:
-        raise _doubt(cells, name, "clock", *{2: ["hours"], 4: ["minutes"], 6: []}[digits], "seconds")
+        raise _ambiguous_unit(cells, name, "clock", *{2: ["hours"], 4: ["minutes"], 6: []}[digits], "seconds")
     return False
 
 
@@ -125,7 +117,7 @@ def _has_decimals(values: Array, places: int) -> bool:
     return bool((np.round(values * 10.0 ** (places - 1), 4) % 1).any())
 
 
-def _doubt(cells: pd.Series, name: str, *units: str) -> InputError:
+def _ambiguous_unit(cells: pd.Series, name: str, *units: str) -> InputError:
     meanings = " or ".join(_CHOICES[unit][0] for unit in units)
     names = " or ".join(repr(f"{name} ({_CHOICES[unit][1]})") for unit in units)
     formats = " or ".join(f"time_format={unit}" for unit in units)

@@ -1,5 +1,6 @@
 """Times as text or as numbers. They become wall-clock seconds since 1970."""
 
+import functools
 import re
 from collections.abc import Iterator
 
@@ -8,20 +9,13 @@ import pandas as pd
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
+from ridezoo.city.clocks import AM_OR_PM, DAY_S, clock_seconds, parse_clock, utc_offset_s
 from ridezoo.city.dates import DateReader
 from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.columns import compact
 from ridezoo.city.reading.numerals import numbers
 from ridezoo.city.reading.table_reader import Table
-from ridezoo.city.reading.time_numbers import DAY_S as DAY_S
-from ridezoo.city.reading.time_numbers import (
-    FORMATS,
-    clock_digits,
-    clock_seconds,
-    could_be_clock,
-    could_be_longer,
-    recognise_unit,
-)
+from ridezoo.city.reading.time_numbers import FORMATS, clock_digits, could_be_clock, could_be_longer, recognise_unit
 from ridezoo.city.reading.units import SECONDS_IN, seconds, time_unit
 
 EXCEL_1970 = 25_569
@@ -30,18 +24,8 @@ _LARGE = (None, "epoch", "packed")
 _ELAPSED = r"\d+ days?,? \d\d?:\d\d:\d\d(\.\d+)?"
 """How pandas and Python write a length of time."""
 _PLAIN_ISO = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?"
-_PARTS = re.compile(
-    r"^(?P<date>.*?)[\s,T_@-]*(?:at )?(?<![\d:])(?P<h>\d\d?)[:h](?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?\s*"
-    r"(?:(?P<half>[ap])\.?\s?m\.?)?\s*"
-    r"(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|[A-Z]{2,3}T)?(?P<year> \d{4})?$",
-    re.IGNORECASE,
-)
-_DOTTED_OR_PACKED = r"(?<=[\sT])(\d\d?)\.(\d\d)\.(\d\d)$|(?<=\d{8}[\sT])(\d\d)(\d\d)(\d\d)(?=Z?$)"
-_WITHOUT_SECONDS = (
-    r"(?i)(?:^|(?<=[\sT]))(\d\d?)\.(\d\d)(?=\s*(?:[ap]\.?m\.?)?$)"
-    r"|(?:(?<=[-/.]\d\d[\sT])|(?<=[-/.]\d{4}\s)|(?<=\d{8}[\sT]))(\d\d)(\d\d)$"
-)
-_TIME_OF_DAY = r"(?i)\d\d?(?:[:h]|(?:\.\d\d){0,2}\s*(?:[ap]\.?m\.?|uhr|h)?$)"
+_TIME_OF_DAY = rf"(?i)\d\d?(?:[:h]|(?:\.\d\d){{0,2}}\s*(?:{AM_OR_PM}|uhr|h)?$)"
+"""How a cell begins if it has no date of its own."""
 
 
 class TimeReader:
@@ -112,23 +96,19 @@ class TimeReader:
         times[plain] = self._of_timestamps(pd.to_datetime(text[plain], format="ISO8601", errors="coerce"))
         if not plain.all():
             codes, spellings = text[~plain].factorize()
-            times[~plain] = self._of_parts(_split(pd.Series(spellings)))[codes]
+            times[~plain] = self._of_spellings(spellings.tolist())[codes]
         return times
 
-    def _of_parts(self, parts: pd.DataFrame) -> Array:
-        hour, minute, second = numbers(parts["h"]), numbers(parts["m"]), np.nan_to_num(numbers(parts["s"]))
-        half = parts["half"].fillna("").str.lower().to_numpy()
-        valid = (hour <= np.where(half == "", 24, 12)) & (minute < 60) & (second < 61)
-        hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
-        day = parts["date"].map({text: self._dates.day(text) for text in parts["date"].dropna().unique()})
-        times = np.where(
-            valid, day.to_numpy(float, na_value=np.nan) * DAY_S + hour * 3600 + minute * 60 + second, np.nan
-        )
-        offset_s = (
-            parts["zone"]
-            .map({zone: _offset_s(zone) for zone in parts["zone"].dropna().unique()})
-            .to_numpy(float, na_value=np.nan)
-        )
+    def _of_spellings(self, spellings: list[str]) -> Array:
+        day_of, offset_of = functools.cache(self._dates.day), functools.cache(utc_offset_s)
+
+        def time_and_offset(text: str) -> tuple[float, float]:
+            if not (time := parse_clock(text)):
+                return np.nan, np.nan
+            time_s = time.seconds(day_of(time.date))
+            return time_s if time.is_time_of_day() else np.nan, offset_of(time.zone)
+
+        times, offset_s = np.array([time_and_offset(text) for text in spellings], float).T
         if self._keys.timezone:
             return np.where(np.isnan(offset_s), times, self._from_utc(times - offset_s))
         if (offset_s == 0).any():
@@ -240,23 +220,7 @@ class TimeReader:
         for chunk in self._table.chunks(*(meaning for meaning in ("time", "date") if meaning in self._table.columns)):
             if self._is_dated(chunk):
                 yield from _date_text(chunk["date"]).dropna().unique()
-            yield from _split(self._text(chunk, "time").drop_duplicates())["date"].dropna().unique()
-
-
-def _split(text: pd.Series) -> pd.DataFrame:
-    text = text.astype(object).str.replace(_DOTTED_OR_PACKED, r"\1\4:\2\5:\3\6", regex=True)
-    text = text.str.replace(r"\s+", " ", regex=True).str.strip("' ")
-    parts = text.str.extract(_PARTS)
-    if (rare := parts["h"].isna()).any():
-        parts = parts.fillna(_with_colon(text[rare]).str.extract(_PARTS))
-    return parts.assign(date=parts["date"] + parts["year"].fillna(""))
-
-
-def _with_colon(text: pd.Series) -> pd.Series:
-    """Respell times that end in 18.00, 1800, 18:00 Uhr or 6 pm."""
-    text = text.str.replace(r"(?i)(?<=\d) ?uhr$|(?<=[:.]\d\d) ?h$", "", regex=True)
-    text = text.str.replace(_WITHOUT_SECONDS, r"\1\3:\2\4", regex=True)
-    return text.str.replace(r"(?i)(?<![\d:.h])(\d\d?)(?=\s*[ap]\.?m\.?$)", r"\1:00", regex=True)
+            yield from (time.date for time in map(parse_clock, self._text(chunk, "time").unique()) if time)
 
 
 def _date_text(column: pd.Series) -> pd.Series:
@@ -264,9 +228,3 @@ def _date_text(column: pd.Series) -> pd.Series:
     text = column.astype("string").str.replace(r"[ T]0?0:00(:00.*)?$|\.0$", "", regex=True).str.strip()
     serials = text[text.str.fullmatch(r"[2-6]\d{4}").fillna(False)].unique()
     return text.replace({serial: str(np.datetime64(int(serial) - EXCEL_1970, "D")) for serial in serials})
-
-
-def _offset_s(zone: str) -> float:
-    if match := re.search(r"([+-])(\d\d):?(\d\d)?", zone):
-        return int(f"{match[1]}1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60)
-    return 0 if zone.upper() in ("Z", "UTC", "GMT") else np.nan

@@ -33,7 +33,7 @@ def choose_columns(table: Table, keys: CityKeys) -> str:
     _drop(table, *(meaning for other in ENDS if other != places for meaning in ENDS[other]))
     with table.naming_errors():
         _tell_parties_from_labels(table)
-        _doubt_a_reordered_time(table)
+        _check_reordered_time_name(table)
     if "time" not in table.named and keys.time_format not in ("seconds", "midnight", "minutes", "hours", "clock"):
         with table.naming_errors():
             _tell_time_from_duration(table)
@@ -97,12 +97,12 @@ def _tell_parties_from_labels(table: Table) -> None:
         return
     if are_labels(_sample(table)["passengers"], name := table.name("passengers")):
         _drop(table, "passengers")
-        table.findings.notes["passengers"] = (
+        table.report.notes["passengers"] = (
             f"{name} seems to hold ids or labels. If it counts riders, set columns=passengers={compact(name)}."
         )
 
 
-def _doubt_a_reordered_time(table: Table) -> None:
+def _check_reordered_time_name(table: Table) -> None:
     """`time_order` may be a rank. It yields to a vague name, such as `date`, if that column has the whole time."""
     name, patterns = table.name("time"), TRIP_COLUMNS["time"]
     if "time" in table.named or not is_reordered(name, patterns):
@@ -114,7 +114,7 @@ def _doubt_a_reordered_time(table: Table) -> None:
     is_date = other[0] == table.columns.get("date")
     if _has_clock(sample["date"], on_the_hour=False) if is_date else is_serial(sample["time"]):
         table.columns["time"] = other[0]
-        table.findings.notes["time column"] = f"Requests are timed by {table.name('time')}, and not by {name}."
+        table.report.notes["time column"] = f"Requests are timed by {table.name('time')}, and not by {name}."
 
 
 def _tell_time_from_duration(table: Table) -> None:
@@ -130,7 +130,7 @@ def _tell_time_from_duration(table: Table) -> None:
         if doubtful:
             columns.setdefault("duration_s", columns["time"])
         columns["time"] = columns["date"]
-        table.findings.notes["time column"] = f"Requests are timed by {table.name('date')}, and not by {name}."
+        table.report.notes["time column"] = f"Requests are timed by {table.name('date')}, and not by {name}."
     elif doubtful and set(PLACES) <= set(columns):
         lon, lat, to_lon, to_lat = (numbers(sample[meaning]) for meaning in PLACES)
         pairs = pd.DataFrame({"time": values, "way": np.hypot((to_lon - lon) * np.cos(np.radians(lat)), to_lat - lat)})
@@ -145,6 +145,6 @@ def _has_clock(dates: pd.Series, *, on_the_hour: bool) -> bool:
     """Tell whether dates have times of day. A midnight may be shifted to a full hour by its time zone."""
     if np.isfinite(serials := numbers(dates)).any():  # a spreadsheet's days, or epoch seconds
         return bool(np.nansum(serials % 1) or (1e9 < np.nanmedian(serials) < 1e10 and np.nansum(serials % 1800)))
-    clocks = dates.dropna().astype("string").str.extract(r"(?i)[\sT](\d\d?):(\d\d(?::\d\d)?)\S*\s*([ap]m)?")
+    clocks = dates.dropna().astype("string").str.extract(r"(?i)[\sT](\d\d?):(\d\d(?::\d\d)?)")
     hours, rest = numbers(clocks[0]), clocks[1].dropna()
     return bool(rest.str.contains("[1-9]").any() or (on_the_hour and len(set(hours[np.isfinite(hours)])) > 2))

@@ -17,7 +17,6 @@ from ridezoo.city.reading.numerals import numbers
 from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.reading.times import TimeReader
 from ridezoo.city.reading.trip_layout import ENDS, NODES, choose_columns, duration_unit
-from ridezoo.city.reading.trip_layout import ZONES as ZONES
 
 TLC_UNKNOWN_ZONES = (264, 265)
 LONGEST_BOOKING_S = 366 * DAY_S
@@ -66,7 +65,7 @@ class TripFile:
     def _rows(self, chunk: pd.DataFrame) -> Rows:
         time_s = self.times.read(chunk, "time")
         if "earliest_time" in chunk:
-            time_s = self._when_due(chunk, time_s)
+            time_s = self._earliest_pickups(chunk, time_s)
         pickup_s = time_s
         if "pickup_time" in chunk:
             pickup_s = self.times.read(chunk, "pickup_time")
@@ -95,14 +94,14 @@ class TripFile:
         if len(on_edge):
             tail, head, share = (part for _, part in on_edge.str.split(";", expand=True).items())
             text[on_edge.index] = head.where(numbers(share) > 0.5, tail)
-            self.table.findings.notes.setdefault(
+            self.table.report.notes.setdefault(
                 "positions", f"Positions on an edge, such as {on_edge.iloc[0]}, are moved to its nearer node."
             )
         return id_text(text)
 
-    def _when_due(self, chunk: pd.DataFrame, time_s: Array) -> Array:
+    def _earliest_pickups(self, chunk: pd.DataFrame, time_s: Array) -> Array:
         """Return each row's earliest pick-up, where it has one, and else the time of its request."""
-        name, notes = self.table.name("earliest_time"), self.table.findings.notes
+        name, notes = self.table.name("earliest_time"), self.table.report.notes
         try:
             due_s = self.times.read(chunk, "earliest_time")
         except InputError as error:
@@ -125,8 +124,8 @@ class TripFile:
         return np.where(used, due_s, time_s)
 
     def _durations(self, chunk: pd.DataFrame) -> Array:
-        """A run needs none, so a column that only may hold them is no reason to refuse a file."""
-        name, notes = self.table.name("duration_s"), self.table.findings.notes
+        """An episode needs no durations, so a file is not refused for a column that only may hold them."""
+        name, notes = self.table.name("duration_s"), self.table.report.notes
         if duration_unit(self.table) or "duration_s" in self.table.named:
             return self.table.values(chunk, "duration_s")
         try:

@@ -26,7 +26,7 @@ _METRES_IN = {"|m|met(?:er|re)s?": 1.0, "km|kilomet(?:er|re)s?": 1e3, "mi|miles?
 LENGTH = rf"(?:edge|link|road|segment)?(?:length|len|distance|dist)(?:in)?(?P<unit>{'|'.join(_METRES_IN)})"
 """The name of a length, in lower case without its punctuation."""
 SPEED = r"kmh|kmph|kph|mph|mps|(?:km|mi|miles|m|ft) ?(?:/|per) ?(?:hour|hr|h|sec|s)"
-_CLOCK = re.compile(r"^(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?$")
+_WITH_COLONS = re.compile(r"^(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?$")
 
 
 def bracketed(name: str) -> str:
@@ -71,7 +71,7 @@ def seconds(column: pd.Series, name: str, read: Callable[[pd.Series], Array]) ->
         text = column[rest].astype("string").str.strip().str.lower().str.removeprefix("0 days ")
         amount, word = (part for _, part in text.str.extract(r"^([\d.,\s]+?)\s*([a-z]+)\.?$").items())
         factor = np.array([SECONDS_IN.get(_unit_of_word(str(one)) or "", np.nan) for one in word])
-        values[rest] = np.fmax(read(amount) * factor, _of_clock(text, name))
+        values[rest] = np.fmax(read(amount) * factor, _of_colons(text, name))
     return values
 
 
@@ -96,11 +96,11 @@ def _unit_of_word(word: str) -> str | None:
     return next((unit for unit, pattern in _SPELLINGS.items() if re.fullmatch(pattern, word)), None)
 
 
-def _of_clock(text: pd.Series, name: str) -> Array:
+def _of_colons(text: pd.Series, name: str) -> Array:
     """`10:00` could be hours or minutes, so it is read only if the name says which."""
     first, second, third = (
         part.str.replace(",", ".").astype("Float64").to_numpy(float, na_value=np.nan)
-        for _, part in text.str.extract(_CLOCK).items()
+        for _, part in text.str.extract(_WITH_COLONS).items()
     )
     unit = time_unit(name)
     last_s = 60 if unit in ("clock", "hours") else 1 if unit == "minutes" or "m:ss" in name.lower() else np.nan

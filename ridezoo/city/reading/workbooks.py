@@ -14,10 +14,17 @@ import pandas as pd
 
 from ridezoo.base.errors import InputError
 from ridezoo.city.reading.columns import compact
-from ridezoo.city.reading.sheets import NO_VALUE, TITLE_LINES, Findings, Wanted, holds_values, numbered_header
+from ridezoo.city.reading.sheets import (
+    NO_VALUE,
+    TITLE_LINES,
+    ExpectedColumns,
+    TableReport,
+    holds_values,
+    numbered_header,
+)
 
 ENOUGH_COLUMNS = 3
-"""A sheet with this many of the wanted columns could be the table."""
+"""A sheet with this many of the expected columns could be the table."""
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, SyntaxError, LookupError, TypeError, ValueError)
 
 
@@ -31,14 +38,14 @@ def is_workbook(path: Path) -> bool:
 
 
 class WorkbookSheet:
-    """The one sheet that has the wanted columns, or of several the one that is called `name`."""
+    """The one sheet that has the expected columns, or of several the one that is called `name`."""
 
-    def __init__(self, path: Path, wanted: Wanted, findings: Findings, name: str) -> None:
-        self._path, self._empty = path, NO_VALUE if wanted.errors else (*NO_VALUE, "#N/A")
+    def __init__(self, path: Path, expected: ExpectedColumns, report: TableReport, name: str) -> None:
+        self._path, self._empty = path, NO_VALUE if expected.errors else (*NO_VALUE, "#N/A")
         with self._open() as book:
             shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"] or book.worksheets
-            headers = {sheet.title: _header(sheet, wanted) for sheet in shown}
-        found = {title: wanted.found_in(header) for title, (_, header) in headers.items() if header}
+            headers = {sheet.title: _header(sheet, expected) for sheet in shown}
+        found = {title: expected.found_in(header) for title, (_, header) in headers.items() if header}
         if not found:
             raise InputError(f"{path} is empty, or is in the strict form of .xlsx. Save it as a plain Excel workbook.")
         fitting = [title for title in found if found[title] >= ENOUGH_COLUMNS] or [max(found, key=found.__getitem__)]
@@ -49,10 +56,10 @@ class WorkbookSheet:
                 f"Rename the right one to {name!r}, or put all the rows on one sheet."
             )
         if len(found) > 1:
-            findings.notes["sheet"] = f"Of its sheets, {self._title!r} is read."
+            report.notes["sheet"] = f"Of its sheets, {self._title!r} is read."
         self._line, self.header = headers[self._title]
         if not found[self._title] and holds_values(self.header):
-            self._line, self.header, findings.headerless = self._line - 1, numbered_header(self.header), True
+            self._line, self.header, report.headerless = self._line - 1, numbered_header(self.header), True
 
     def chunks(self, positions: list[int], as_text: set[int], rows: int) -> Iterator[pd.DataFrame]:
         with closing(self._rows(positions)) as filled:
@@ -63,8 +70,10 @@ class WorkbookSheet:
         """Yield each row that is not blank, with its number. A formula gives its stored result, or else its text."""
         with self._open(results=False) as book, self._open() as computed:
             window = {"min_row": self._line + 2, "max_col": max(positions) + 1}
-            results = enumerate(_whole(computed[self._title]).iter_rows(**window), window["min_row"])
-            for number, row in enumerate(_whole(book[self._title]).iter_rows(**window), window["min_row"]):
+            results = enumerate(_without_stated_size(computed[self._title]).iter_rows(**window), window["min_row"])
+            for number, row in enumerate(
+                _without_stated_size(book[self._title]).iter_rows(**window), window["min_row"]
+            ):
                 cells = [row[i] for i in positions]
                 if any(cell.data_type == "f" for cell in cells):
                     stored = next(result for at, result in results if at == number)
@@ -88,19 +97,19 @@ class WorkbookSheet:
             raise InputError(f"{self._path} is a damaged workbook: {error}. Save it again, as .xlsx or CSV.") from None
 
 
-def _whole(sheet: Any) -> Any:
+def _without_stated_size(sheet: Any) -> Any:
     """Some programs state a wrong size for a sheet, which would cut it short."""
     sheet.reset_dimensions()
     return sheet
 
 
-def _header(sheet: Any, wanted: Wanted) -> tuple[int, list[str]]:
+def _header(sheet: Any, expected: ExpectedColumns) -> tuple[int, list[str]]:
     rows = [
         ["" if value is None else str(value) for value in row]
-        for row in _whole(sheet).iter_rows(max_row=TITLE_LINES, values_only=True)
+        for row in _without_stated_size(sheet).iter_rows(max_row=TITLE_LINES, values_only=True)
     ]
     filled = [(line, row) for line, row in enumerate(rows) if any(row)]
-    return max(filled, key=lambda item: wanted.merit(list(filter(None, item[1])), item[0]), default=(0, []))
+    return max(filled, key=lambda item: expected.header_score(list(filter(None, item[1])), item[0]), default=(0, []))
 
 
 def _lacks_result(cell: Any) -> bool:

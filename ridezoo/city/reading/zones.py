@@ -9,7 +9,7 @@ import pandas as pd
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.city.reading.columns import compact
-from ridezoo.city.reading.table_reader import numbers
+from ridezoo.city.reading.numerals import numbers
 from ridezoo.city.street_arrays import Streets
 
 ID_COLUMNS = ("locationid", "zoneid", "id", "areanumbe", "zone", "objectid")
