@@ -174,11 +174,14 @@ def test_a_faulty_policy_stops_the_run_with_its_name():
         Simulation(**SMALL).play(Short())
 
 
-@pytest.mark.parametrize(("body", "workers"), [("raise KeyError('mine')", 1), ("import os; os._exit(3)", 2)])
-def test_the_other_runs_are_kept_when_one_fails(folder, cli, body, workers):
+@pytest.mark.parametrize(
+    ("body", "workers", "cause"),
+    [("raise KeyError('mine')", 1, "KeyError: 'mine'"), ("import os; os._exit(3)", 2, "died")],
+)
+def test_the_other_runs_are_kept_when_one_fails(folder, cli, body, workers, cause):
     arguments = ["--rebalancer", rebalancer_that(folder, body), "--rebalancer", "flow", "--workers", workers]
     code, printed = cli("evaluate", "--policy", "nearest", *arguments, "--seeds", 2, "--out", "out", *SMALL_FLAGS)
-    assert code == 2 and "2 of 4 runs failed" in printed and ("KeyError: 'mine'" in printed or "died" in printed)
+    assert code == 2 and "2 of 4 runs failed" in printed and cause in printed
     assert len((folder / "out" / "summary.csv").read_text().splitlines()) == 3
     assert len(list((folder / "out" / "failures").iterdir())) == 2
 

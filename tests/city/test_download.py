@@ -66,8 +66,7 @@ def server(monkeypatch, tmp_path):
             query = parse_qs(url.query)
             state.offsets += map(int, query.get("$offset", []))
             trouble, body = state.troubles.pop(0) if state.troubles else None, answer(url.path, query, state.rows)
-            if trouble == "silence":
-                state.closing.wait(3)
+            if trouble == "silence" and state.closing.wait(3):  # a client that waits for longer gets its answer
                 return
             status, headers, *own = trouble if isinstance(trouble, tuple) else (200 if body else 404, {})
             body = own[0].encode() if own else body
@@ -190,7 +189,7 @@ def test_a_damaged_page_is_fetched_again(server, broken_off):
 def test_a_silent_server_times_out(server, tmp_path, monkeypatch):
     monkeypatch.setenv("RIDEZOO_TIMEOUT_S", "0.5")
     server.troubles.append("silence")
-    assert download.download_zones(tmp_path).exists() and server.pauses
+    assert download.download_zones(tmp_path).exists() and server.pauses == [2]
 
 
 @pytest.mark.parametrize(

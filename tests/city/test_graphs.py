@@ -10,6 +10,7 @@ from ridezoo import InputError, Simulation, evaluate, limits
 from ridezoo.city.network import Network
 from ridezoo.city.streets import read_streets
 from tests.cities import line_graph, run_python
+from tests.city.real_files import real_file
 
 
 def saved(graph, tmp_path):
@@ -139,12 +140,12 @@ def test_a_kernels_cache_changes_with_the_modules_that_it_builds_on(monkeypatch)
 
 
 def test_episodes_run_on_other_real_data(real_data):
-    town = evaluate(graph=real_data / "graphs" / "Nootdorp.graphml", vehicles=20, requests=300, seeds=1)
+    town = evaluate(graph=real_file(real_data, "graphs", "Nootdorp.graphml"), vehicles=20, requests=300, seeds=1)
     assert town["served_pct"][0] > 90
     month = evaluate(
         "d2r2",
-        trips=real_data / "layouts" / "green_tripdata_2023-02.parquet",
-        zones=real_data / "zones" / "taxi_zones.zip",
+        trips=real_file(real_data, "layouts", "green_tripdata_2023-02.parquet"),
+        zones=real_file(real_data, "zones", "taxi_zones.zip"),
         max_lat=None,
         requests=500,
         seeds=1,

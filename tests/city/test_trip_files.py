@@ -12,6 +12,7 @@ from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.cleaning import clean_file
 from ridezoo.study.calibration import recorded_slowdown
 from tests.cities import line, line_graph
+from tests.city.real_files import real_file
 
 LONLAT = line().streets.lonlat.round(6)
 HEADER = "tpep_pickup_datetime,pickup_longitude,pickup_latitude,dropoff_longitude,dropoff_latitude,passenger_count,note"
@@ -260,13 +261,32 @@ def test_slowdown_is_calibrated_from_recorded_durations():
     assert recorded_slowdown("demo", graph=line_graph(), trips=trips, slowdown=9) == pytest.approx(3)
 
 
-def test_real_samples_are_read_or_refused_with_their_cause(real_data):
-    refused = {"fhv_tripdata_2015-01.csv": "no destinations", "yellow_2014-01_truncated.csv.gz": "ends early"}
-    for path in (real_data / "layouts").rglob("*.*"):
-        if path.name in refused:
-            with pytest.raises(InputError, match=refused[path.name]):
-                clean_file(path, CityKeys(), None)
-        else:
-            report = clean_file(path, CityKeys(), None)[1]
-            assert report.rows > 3 and "unreadable time" not in report.dropped
-            assert ("cut last line" in report.dropped) == (path.parent.name == "first_rows")
+TLC_FIRST_ROWS = {
+    "yellow": ["2009-01", "2010-01", "2014-01", "2015-01", "2015-07", "2016-06", "2016-07", "2017-01", "2019-01"],
+    "green": ["2014-01", "2015-01", "2016-01", "2016-07", "2019-01"],
+    "fhv": ["2018-01"],
+    "fhvhv": ["2019-02"],
+}
+REAL_SAMPLES = [
+    *(f"first_rows/{kind}_tripdata_{month}.csv" for kind, months in TLC_FIRST_ROWS.items() for month in months),
+    "green_tripdata_2023-02.parquet",
+    "yellow_2013-01_1k.csv",
+    "yellow_2015-01_1k.csv",
+    "yellow_zoneid_sample.parquet",
+]
+
+
+@pytest.mark.parametrize("name", REAL_SAMPLES)
+def test_a_real_sample_is_read(real_data, name):
+    report = clean_file(real_file(real_data, "layouts", name), CityKeys(), None)[1]
+    assert report.rows > 3 and "unreadable time" not in report.dropped
+    assert ("cut last line" in report.dropped) == name.startswith("first_rows")
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("first_rows/fhv_tripdata_2015-01.csv", "no destinations"), ("yellow_2014-01_truncated.csv.gz", "ends early")],
+)
+def test_a_real_sample_that_cannot_be_used_is_refused_with_its_cause(real_data, name, cause):
+    with pytest.raises(InputError, match=cause):
+        clean_file(real_file(real_data, "layouts", name), CityKeys(), None)
