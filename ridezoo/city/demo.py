@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     import networkx as nx
 
 MODEL = Path(__file__).with_name("demo.json")
-RECIPE = "406038918c8e533bac64331f327a8ca8a05bfe539bec4043e8f061590441c9c0"
-"""Stored runs name the streets by this and the model. Change it if, and only if, this module lays out others."""
+GENERATOR_ID = "406038918c8e533bac64331f327a8ca8a05bfe539bec4043e8f061590441c9c0"
+"""Stored runs identify the streets by this and the model. Change it only when this module makes other streets."""
 PLANE = Plane(lon=-73.9855, lat=40.7580)
 GRID_ANGLE = np.radians(29)
 AVENUE_GAP_M, STREET_GAP_M = 200, 80
@@ -93,4 +93,4 @@ def demo_model() -> dict[str, Any]:
 
 def demo_key() -> str:
     """Return a name for the generated streets, which changes with their statistics and their code."""
-    return f"{GENERATED}-{text_hash(file_hash(MODEL), RECIPE)}"
+    return f"{GENERATED}-{text_hash(file_hash(MODEL), GENERATOR_ID)}"

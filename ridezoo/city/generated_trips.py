@@ -11,8 +11,8 @@ from ridezoo.city.keys import GENERATED, CityKeys
 from ridezoo.city.streets import Streets
 from ridezoo.city.trips import Trips, cached_trips
 
-RECIPE = "3fb351ebf9ea12d2b8d4ced1aaaf0531324566f9782b1ec54119a47ab0666462"
-"""Stored runs and policies name the trips by this. Change it if, and only if, this module draws others."""
+GENERATOR_ID = "3fb351ebf9ea12d2b8d4ced1aaaf0531324566f9782b1ec54119a47ab0666462"
+"""Stored runs and policies identify the trips by this. Change it only when this module draws other trips."""
 HOT_SPOTS, HOT_SHARE = 6, 0.6
 TRIP_M = 2000.0
 
@@ -31,7 +31,7 @@ def generated_trips(streets: Streets) -> Trips:
         passengers = 1.0 + _choose(model["party_shares"], len(hour), rng)
         return clean([Rows(clock_s, ends, passengers, np.full(len(hour), np.nan))], CityKeys(), streets, None)
 
-    return cached_trips(f"{GENERATED}-{text_hash(demo_key(), RECIPE)}", (streets.key, streets.nodes_key), build)
+    return cached_trips(f"{GENERATED}-{text_hash(demo_key(), GENERATOR_ID)}", (streets.key, streets.nodes_key), build)
 
 
 def _fitted_ends(model: dict[str, Any], hour: Array, rng: np.random.Generator) -> Array:

@@ -1,4 +1,4 @@
-"""A street graph as arrays of nodes and edges, and the account of what its file held besides."""
+"""A street graph as arrays of nodes and edges, and a report of what was left out of its file."""
 
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -11,7 +11,15 @@ import requests
 
 from ridezoo.base.errors import InputError
 from ridezoo.base.progress import progress_bar
-from ridezoo.city.download.web import USER_AGENT, IncompleteAnswer, base_url, fetch_once, persist, quoted, timeout_s
+from ridezoo.city.download.web import (
+    USER_AGENT,
+    IncompleteAnswer,
+    base_url,
+    fetch_once,
+    quoted,
+    timeout_s,
+    with_retries,
+)
 from ridezoo.city.manhattan import MANHATTAN_GRAPH, MANHATTAN_PLACE
 
 
@@ -27,7 +35,9 @@ def download_graph(place: str, folder: Path) -> Path:
         with _osmnx_settings(ox.settings), progress_bar() as bar:
             task = bar.add_task(f"Streets of {place}", total=None, status="")
             try:
-                graph = persist(lambda: ox.graph_from_place(place, network_type="drive"), f"the streets of {place}")
+                graph = with_retries(
+                    lambda: ox.graph_from_place(place, network_type="drive"), f"the streets of {place}"
+                )
             except InputError:
                 raise
             except (ValueError, TypeError, KeyError) as error:
@@ -53,7 +63,7 @@ def _check_answer(response: requests.Response, **_: Any) -> None:
 
 @contextmanager
 def _osmnx_settings(settings: Any) -> Iterator[None]:
-    """OSMnx would retry a busy server without end. Its requests are made to raise, so that `persist` decides."""
+    """OSMnx would retry a busy server without end. Its requests are made to raise, for `with_retries` to handle."""
     with tempfile.TemporaryDirectory() as answers:
         ours = {
             "nominatim_url": base_url("NOMINATIM"),

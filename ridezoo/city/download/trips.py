@@ -10,7 +10,7 @@ from pathlib import Path
 from ridezoo.base.errors import InputError, unknown
 from ridezoo.base.progress import progress_bar
 from ridezoo.city.download.pages import Pages
-from ridezoo.city.download.web import IncompleteAnswer, base_url, fetch_once, get, persist
+from ridezoo.city.download.web import IncompleteAnswer, base_url, fetch_once, get, with_retries
 
 YELLOW_RESOURCES = {2015: "2yzn-sicd"}
 COLUMNS = (
@@ -57,7 +57,7 @@ def download_day(date: str, folder: Path) -> Path:
             raise InputError(f"{url} has no trips for {day}.")
 
     target = folder / f"yellow_tripdata_{day}.csv.gz"
-    pages = Pages(target, (url, query), lambda offset: persist(lambda: page(offset), f"the trips of {day}"))
+    pages = Pages(target, (url, query), lambda offset: with_retries(lambda: page(offset), f"the trips of {day}"))
     try:
         fetch_once(target, write)
     except InputError as error:
@@ -94,4 +94,4 @@ def _download_file(directory: str, name: str, magic: bytes, folder: Path) -> Pat
             if file.read(len(magic)) != magic:
                 raise InputError(f"{url} did not answer with a {Path(name).suffix} file.")
 
-    return fetch_once(folder / name, lambda path: persist(functools.partial(transfer, path), name))
+    return fetch_once(folder / name, lambda path: with_retries(functools.partial(transfer, path), name))

@@ -26,7 +26,7 @@ SERVICES = {
 USER_AGENT = f"ridezoo/{__version__}"
 TRIES, FIRST_PAUSE_S, LONGEST_PAUSE_S = 5, 2.0, 120.0
 CONNECT_S = 10
-PASSING = (408, 429, 500, 502, 503, 504)
+TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
 RATE_PAUSE_S = 30.0
 """The pause after a 429 that names none, as Overpass asks."""
 POLLS, POLL_PAUSE_S = 20, 30.0
@@ -34,7 +34,7 @@ POLLS, POLL_PAUSE_S = 20, 30.0
 
 
 class IncompleteAnswer(Exception):
-    """A server gave part of the data as if it were all. Another try may give the whole."""
+    """A server sent only a part of the data, without an error status. Another try may give all of it."""
 
 
 def base_url(service: str) -> str:
@@ -66,7 +66,7 @@ def quoted(text: str) -> str:
     return repr(" ".join(text.split())[:300])
 
 
-def persist(action: Callable[[], T], what: str) -> T:
+def with_retries(action: Callable[[], T], what: str) -> T:
     """Call `action`, and again after a pause if a server is busy or the transfer breaks. Offline, give up at once."""
     if os.environ.get("RIDEZOO_OFFLINE"):
         raise InputError(f"Cannot download {what}: RIDEZOO_OFFLINE is set.")
@@ -82,7 +82,7 @@ def persist(action: Callable[[], T], what: str) -> T:
             problem = f"the server answered {answer.status_code} {answer.reason}"
             if running := answer.status_code == HTTPStatus.ACCEPTED:
                 problem, pause_s = "the query is still running", min(FIRST_PAUSE_S * 2**polls, POLL_PAUSE_S)
-            elif answer.status_code in PASSING:
+            elif answer.status_code in TRANSIENT_STATUSES:
                 problem += _explanation(answer)
             else:
                 raise InputError(

@@ -1,4 +1,4 @@
-"""What reading a trip file gives: a record for each usable trip, and the account of those that were left out."""
+"""What reading a trip file gives: a record for each usable trip, and a report of those that were left out."""
 
 from dataclasses import dataclass, field
 

@@ -103,7 +103,7 @@ def _tell_parties_from_labels(table: Table) -> None:
 
 
 def _check_reordered_time_name(table: Table) -> None:
-    """`time_order` may be a rank. It yields to a vague name, such as `date`, if that column has the whole time."""
+    """`time_order` may be a rank. A column such as `date` is then used instead, if it has the whole time."""
     name, patterns = table.name("time"), TRIP_COLUMNS["time"]
     if "time" in table.named or not is_reordered(name, patterns):
         return
