@@ -28,20 +28,19 @@ class Mixture(NamedTuple):
 def fit_mixture(points: Array, components: int, floor_m: float, rng: np.random.Generator) -> Mixture:
     """Fit a mixture to points of which at least `components` are distinct."""
     x, y = np.array(points.T, order="C")
-    lots = rng.random((components, 2 + int(math.log(components))))
-    weights, means, covariances, shares, log_likelihood = _fit(x, y, lots, floor_m**2)
+    draws = rng.random((components, 2 + int(math.log(components))))
+    weights, means, covariances, shares, log_likelihood = _fit(x, y, draws, floor_m**2)
     parameters = 6 * components - 1
-    return Mixture(
-        weights, means, covariances, shares.argmax(axis=0), parameters * math.log(len(x)) - 2 * log_likelihood
-    )
+    bic = parameters * math.log(len(x)) - 2 * log_likelihood
+    return Mixture(weights, means, covariances, shares.argmax(axis=0), bic)
 
 
 @allocating_kernel
-def _fit(x: Array, y: Array, lots: Array, floor: float) -> tuple[Array, Array, Array, Array, float]:
-    count = len(lots)
+def _fit(x: Array, y: Array, draws: Array, floor: float) -> tuple[Array, Array, Array, Array, float]:
+    count = len(draws)
     weights, means, covariances = np.empty(count), np.empty((count, 2)), np.empty((count, 2, 2))
     shares, work = np.zeros((count, len(x))), np.empty((2, len(x)))
-    _seed_centres(x, y, lots, means, work[0])
+    _seed_centres(x, y, draws, means, work[0])
     for _ in range(LLOYD_ITERATIONS):
         moved = _assign_to_nearest(x, y, means, shares)
         _maximise(x, y, shares, floor, weights, means, covariances)
@@ -57,16 +56,16 @@ def _fit(x: Array, y: Array, lots: Array, floor: float) -> tuple[Array, Array, A
 
 
 @kernel
-def _seed_centres(x: Array, y: Array, lots: Array, means: Array, gap: Array) -> None:
+def _seed_centres(x: Array, y: Array, draws: Array, means: Array, gap: Array) -> None:
     """Greedy k-means++: draw a few candidates by squared distance, and keep the one that helps most."""
     for i in range(len(x)):
         gap[i] = 1e30
     total = 1e30 * len(x)
-    for k in range(len(lots)):
+    for k in range(len(draws)):
         best, least = 0, math.inf
-        for lot in lots[k]:
+        for draw in draws[k]:
             pick, below = 0, gap[0]
-            while below <= lot * total and pick < len(x) - 1:
+            while below <= draw * total and pick < len(x) - 1:
                 pick += 1
                 below += gap[pick]
             after = 0.0

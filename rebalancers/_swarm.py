@@ -9,45 +9,45 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.jit import allocating_kernel, kernel, vectorised_kernel
 
 
-class Pulls(NamedTuple):
-    """The weights of equation 1."""
+class Coefficients(NamedTuple):
+    """The weights of the three terms of a particle's velocity, in equation 1."""
 
     inertia: float
     cognitive: float
     social: float
 
 
-def fly(
-    points: Array, positions: Array, velocities: Array, lots: Array, limit: Array, pulls: Pulls
+def run_swarm(
+    points: Array, positions: Array, velocities: Array, draws: Array, limit: Array, weights: Coefficients
 ) -> tuple[Array, Array]:
-    """Move a swarm once for each row of `lots`. Return the best position, and the history of the best fitness.
+    """Move a swarm once for each row of `draws`. Return the best position, and the history of the best fitness.
 
-    A position is a row of K centres. `lots` holds two uniform numbers for each iteration and coordinate.
+    A position is a row of K centres. `draws` holds two uniform numbers for each iteration and coordinate.
     """
     bounds = np.array([points.min(axis=0), points.max(axis=0), limit])
-    return _fly(np.array(points.T, order="C"), positions.copy(), velocities.copy(), lots, bounds, pulls)
+    return _run_swarm(np.array(points.T, order="C"), positions.copy(), velocities.copy(), draws, bounds, weights)
 
 
 @allocating_kernel
-def _fly(
-    xy: Array, positions: Array, velocities: Array, lots: Array, bounds: Array, pulls: Pulls
+def _run_swarm(
+    xy: Array, positions: Array, velocities: Array, draws: Array, bounds: Array, weights: Coefficients
 ) -> tuple[Array, Array]:
     own_best, own_fitness = positions.copy(), np.full(len(positions), math.inf)
-    history = np.empty(len(lots) + 1)
+    history = np.empty(len(draws) + 1)
     per_point, per_centre = np.empty((2, xy.shape[1])), np.empty((2, positions.shape[1]))
-    leader = 0
+    best = 0  # the particle that has found the swarm's best position
     for iteration in range(len(history)):
         for particle in range(len(positions)):
             fitness = _fitness(xy, positions[particle], per_point, per_centre)
             if fitness < own_fitness[particle]:
                 own_fitness[particle] = fitness
                 _copy(positions[particle], own_best[particle])
-            if fitness < own_fitness[leader]:
-                leader = particle
-        history[iteration] = own_fitness[leader]
-        if iteration < len(lots):
-            _move(positions, velocities, own_best, leader, lots[iteration], bounds, pulls)
-    return own_best[leader], history
+            if fitness < own_fitness[best]:
+                best = particle
+        history[iteration] = own_fitness[best]
+        if iteration < len(draws):
+            _move(positions, velocities, own_best, best, draws[iteration], bounds, weights)
+    return own_best[best], history
 
 
 @kernel
@@ -58,7 +58,7 @@ def _copy(source: Array, target: Array) -> None:
 
 @kernel
 def _move(
-    positions: Array, velocities: Array, own_best: Array, leader: int, lots: Array, bounds: Array, pulls: Pulls
+    positions: Array, velocities: Array, own_best: Array, best: int, draws: Array, bounds: Array, weights: Coefficients
 ) -> None:
     for particle in range(positions.shape[0]):
         for k in range(positions.shape[1]):
@@ -66,9 +66,9 @@ def _move(
                 low, high, limit = bounds[0, axis], bounds[1, axis], bounds[2, axis]
                 at = positions[particle, k, axis]
                 velocity = (
-                    pulls.inertia * velocities[particle, k, axis]
-                    + pulls.cognitive * lots[particle, k, axis, 0] * (own_best[particle, k, axis] - at)
-                    + pulls.social * lots[particle, k, axis, 1] * (own_best[leader, k, axis] - at)
+                    weights.inertia * velocities[particle, k, axis]
+                    + weights.cognitive * draws[particle, k, axis, 0] * (own_best[particle, k, axis] - at)
+                    + weights.social * draws[particle, k, axis, 1] * (own_best[best, k, axis] - at)
                 )
                 velocities[particle, k, axis] = min(max(velocity, -limit), limit)
                 positions[particle, k, axis] = min(max(at + velocities[particle, k, axis], low), high)

@@ -23,6 +23,6 @@ class NearestDepot:
             self._stocked = np.intersect1d(depots, view.vehicle_node)
         if central.any():
             empty = np.setdiff1d(self._stocked, np.concatenate([nodes, targets, view.vehicle_target]))
-            sent, fed = linear_sum_assignment(view.network.travel_time(nodes[central, None], empty))
-            targets[np.flatnonzero(central)[sent]] = empty[fed]
+            sent, refilled = linear_sum_assignment(view.network.travel_time(nodes[central, None], empty))
+            targets[np.flatnonzero(central)[sent]] = empty[refilled]
         return targets

@@ -9,7 +9,7 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.settings import Hundreds, NotNegative, Positive, Thousands, configurable
-from ridezoo.rebalancers._swarm import Pulls, fly
+from ridezoo.rebalancers._swarm import Coefficients, run_swarm
 from ridezoo.rebalancers.zones import DemandZones, distinct
 
 
@@ -28,9 +28,9 @@ class DRBD(DemandZones):
     inertia: NotNegative = 0.72
     """The weight of a particle's own velocity."""
     cognitive: NotNegative = 1.49
-    """The pull towards the particle's own best position, c1."""
+    """The weight of the particle's own best position, c1."""
     social: NotNegative = 1.49
-    """The pull towards the swarm's best position, c2."""
+    """The weight of the swarm's best position, c2."""
     max_speed: Positive = 0.2
     """The largest move in one iteration, as a share of the extent of the points."""
 
@@ -47,5 +47,6 @@ class DRBD(DemandZones):
         positions = places[rng.random((self.particles, len(places))).argsort(axis=1)[:, : self.clusters]]
         limit = self.max_speed * np.ptp(points, axis=0)
         velocities = rng.uniform(-limit, limit, positions.shape)
-        lots = rng.random((self.iterations, *positions.shape, 2))
-        return fly(points, positions, velocities, lots, limit, Pulls(self.inertia, self.cognitive, self.social))
+        draws = rng.random((self.iterations, *positions.shape, 2))
+        weights = Coefficients(self.inertia, self.cognitive, self.social)
+        return run_swarm(points, positions, velocities, draws, limit, weights)

@@ -2,8 +2,8 @@
 
 1. Forecast the requests of each zone over the horizon, from those of the recent past.
 2. Count the vehicles that are idle in each zone, or will be within the horizon.
-3. With Poisson arrivals, the k-th vehicle of a zone finds a rider with probability P(requests >= k): its worth.
-4. Move vehicles so as to maximise worth gained less worth given up less the cost of driving.
+3. With Poisson arrivals, the k-th vehicle of a zone finds a rider with probability P(requests >= k): its value.
+4. Move vehicles so as to maximise the value gained, less the value given up, less the cost of driving.
 
 Step 4 is a min-cost flow from vehicles to zones with a convex cost at each zone. With one unit arc for each place k
 in a zone it is an assignment problem, which SciPy solves exactly.
@@ -19,7 +19,7 @@ from ridezoo.rebalancers.protocol import STAY, View
 from ridezoo.rebalancers.zones import Zones, centroids, grid_cells
 
 LARGEST_PROBLEM = 2000
-"""One solve takes at most this many vehicles, those of least worth, and as many places, those of most."""
+"""One solve takes at most this many vehicles, those of least value, and as many places, those of most value."""
 
 
 @configurable
@@ -58,7 +58,7 @@ class Flow:
         supply = np.bincount(self._cell[view.vehicle_free_node], soon, minlength=len(demand))
 
         home = self._cell[view.vehicle_node[vehicles]]
-        given_up = worth(supply[home] - _rank_among_equals(home), demand[home])
+        given_up = marginal_value(supply[home] - _rank_among_equals(home), demand[home])
         zone, gained = self._open_places(supply[demand > 0], demand[demand > 0], len(vehicles))
         movers = np.argsort(given_up, kind="stable")[:LARGEST_PROBLEM]
         away_s = view.network.travel_time(view.vehicle_node[vehicles[movers], None], self.zones.node)
@@ -77,15 +77,15 @@ class Flow:
         return Zones.around(view.network, centres, demand), demand
 
     def _open_places(self, supply: Array, demand: Array, vehicles: int) -> tuple[Array, Array]:
-        """Return the zone and the worth of each place that one more vehicle could take with some gain."""
+        """Return the zone and the value of each place that one more vehicle could take with some gain."""
         room = np.clip(np.ceil(demand + 4 * np.sqrt(demand) + 1 - supply), 0, vehicles).astype(int)
         zone = np.repeat(np.arange(len(demand)), room)
-        gained = worth(supply[zone] + 1 + _rank_among_equals(zone), demand[zone])
+        gained = marginal_value(supply[zone] + 1 + _rank_among_equals(zone), demand[zone])
         best = np.argsort(-gained, kind="stable")[: min(LARGEST_PROBLEM, (gained > self.min_gain).sum())]
         return zone[best], gained[best]
 
 
-def worth(rank: Array, demand: Array) -> Array:
+def marginal_value(rank: Array, demand: Array) -> Array:
     """Return the chance of at least `rank` requests where `demand` are expected, interpolated between whole ranks."""
     return gammainc(np.maximum(rank, 1e-9), demand)
 

@@ -29,8 +29,8 @@ class Zones(NamedTuple):
     def draw(self, count: int, rng: np.random.Generator, weights: Array | None = None) -> Array:
         """Draw `count` zones and return their nodes. Each row of `weights` scales the probabilities of one draw."""
         cumulative = np.cumsum(self.probability if weights is None else self.probability * weights, axis=-1)
-        lots = rng.random((count, 1)) * cumulative[..., -1:]
-        return self.node[(cumulative < lots).sum(axis=1)]
+        draws = rng.random((count, 1)) * cumulative[..., -1:]
+        return self.node[(cumulative < draws).sum(axis=1)]
 
 
 def grid_cells(xy: Array, cell_m: float) -> Array:
@@ -81,9 +81,8 @@ class DemandZones(ABC):
         if self.distance_s is None:
             return self.zones.draw(len(vehicles), rng)
         away_s = view.network.travel_time(view.vehicle_node[vehicles, None], self.zones.node)
-        return self.zones.draw(
-            len(vehicles), rng, np.exp((away_s.min(axis=1, keepdims=True) - away_s) / self.distance_s)
-        )
+        weights = np.exp((away_s.min(axis=1, keepdims=True) - away_s) / self.distance_s)
+        return self.zones.draw(len(vehicles), rng, weights)
 
     def _fit(self, view: View, rng: np.random.Generator) -> Zones | None:
         if self.demand == "pending":

@@ -7,7 +7,7 @@ import typer
 
 from ridezoo.base.errors import InputError, PluginError, out_of_memory
 from ridezoo.base.version import __version__
-from ridezoo.cli import data, evaluate, listing, publish, train
+from ridezoo.cli import calibrate, data, evaluate, listing, publish, train
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("train")(train.command)
@@ -17,7 +17,7 @@ for name in ("report", "replay", "reproduce", "leaderboard"):
 app.command("list")(listing.command)
 app.command("trips")(data.trips)
 app.command("download")(data.download)
-app.command("calibrate")(data.calibrate)
+app.command("calibrate")(calibrate.calibrate)
 
 
 def _show_version(asked: bool) -> None:

@@ -8,7 +8,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ridezoo.cli import options
-from ridezoo.cli.calibrate import calibrate as calibrate
 
 
 def trips(

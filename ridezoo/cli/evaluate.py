@@ -7,7 +7,7 @@ from typer import Option
 
 from ridezoo.base.errors import InputError
 from ridezoo.cli import options
-from ridezoo.cli.head_start import head_start
+from ridezoo.cli.precompile import compile_in_background
 from ridezoo.cli.terminal_tables import print_comparison
 
 DEFAULT_POLICIES = ["ppo", "greedy", "nearest"]
@@ -45,7 +45,7 @@ def command(
 ) -> None:
     """Compare every policy x rebalancer on the same episodes."""
     scenario, policy, rebalancer = scenario or "demo", policy or DEFAULT_POLICIES, rebalancer or ["none"]
-    with head_start(scenario, policy, rebalancer):
+    with compile_in_background(scenario, policy, rebalancer):
         from ridezoo.study.evaluation import EvaluationError, evaluate
 
         failure = None

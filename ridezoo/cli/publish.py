@@ -13,7 +13,7 @@ from ridezoo.cli import options
 from ridezoo.cli.terminal_tables import print_table
 
 if TYPE_CHECKING:
-    from ridezoo.study.reproduce.lab import Section
+    from ridezoo.study.reproduce.sections import Section
 
 SeedsOption = Annotated[int | None, Option(metavar="N", help="Seeds for each experiment, in place of its own number.")]
 OutOption = Annotated[Path | None, Option(metavar="DIR", help="Keep the runs, a Markdown page and its picture here.")]
@@ -60,14 +60,15 @@ def reproduce(
 ) -> None:
     """Run a paper's experiments on Manhattan, and print its findings beside ours. With --out, draw them too."""
     from ridezoo.study.reproduce import PAPERS
-    from ridezoo.study.reproduce.lab import Lab
+    from ridezoo.study.reproduce.runner import ExperimentRunner
 
     if name not in PAPERS:
         raise unknown("paper", name, PAPERS)
     title, experiments = PAPERS[name]
     keys = options.scenario_keys(set_, graph=graph, trips=trips)
     with options.folder_or_scratch(out) as folder:
-        _present(title, experiments(Lab(folder, seeds, workers, keys, resume, overwrite)), out and out / f"{name}.md")
+        runner = ExperimentRunner(folder, seeds, workers, keys, resume, overwrite)
+        _present(title, experiments(runner), out and out / f"{name}.md")
 
 
 def leaderboard(
@@ -86,18 +87,18 @@ def leaderboard(
     """Rank every policy on manhattan-rush, and write a full table with other rebalancers and scenarios."""
     from ridezoo.study.leaderboard import SCENARIOS
     from ridezoo.study.leaderboard import leaderboard as rank
-    from ridezoo.study.reproduce.lab import Lab
+    from ridezoo.study.reproduce.runner import ExperimentRunner
 
     with options.folder_or_scratch(out) as folder:
-        lab = Lab(folder, seeds, workers, options.scenario_keys(set_), resume, overwrite)
-        _present("Leaderboard", rank(lab, policy or [], scenario or SCENARIOS), out and out / "leaderboard.md")
+        runner = ExperimentRunner(folder, seeds, workers, options.scenario_keys(set_), resume, overwrite)
+        _present("Leaderboard", rank(runner, policy or [], scenario or SCENARIOS), out and out / "leaderboard.md")
 
 
 def _present(title: str, sections: Iterable["Section"], page: Path | None) -> None:
     from ridezoo.base.files import write_text
     from ridezoo.base.progress import verbose
     from ridezoo.study.reproduce.drawing import draw
-    from ridezoo.study.reproduce.lab import write_up
+    from ridezoo.study.reproduce.sections import write_up
 
     with verbose():
         finished = list(sections)

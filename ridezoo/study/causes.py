@@ -13,7 +13,7 @@ BUSY = 0.6
 """A fleet that drives for this share of the time is too small."""
 CAUSE = "unserved_cause"
 """The summary's column. Only runs that serve few have it."""
-_IN_GENERAL = {
+_GENERAL_CAUSES = {
     "too_large": "are parties larger than the seats (too_large). Raise seats.",
     "expired": "expired. Raise max_wait_s or vehicles.",
     "cancelled": "were cancelled by riders who would not wait. Raise patience_s, or add vehicles.",
@@ -23,7 +23,7 @@ _IN_GENERAL = {
 
 
 def cause_of_few_served(logs: Logs, scenario: Scenario, *, agents: bool) -> dict[str, str]:
-    """Return what a run's summary gains if it serves few: what became of the other requests, and what to change."""
+    """If a run serves few, return a column for its summary: what became of the other requests, and what to change."""
     requests = counted(logs.requests)
     status = _main_status(requests["status"].value_counts(), len(requests))
     if status == "too_large":
@@ -34,21 +34,21 @@ def cause_of_few_served(logs: Logs, scenario: Scenario, *, agents: bool) -> dict
         remedy = f"Raise patience_s={scenario.patience_s:g} or {_fleet_size(scenario)}"
         return {CAUSE: f"were cancelled by riders who would not wait. {remedy}."}
     if status == "expired":
-        return {CAUSE: f"expired at max_wait_s={scenario.max_wait_s:g}. {_against_expiry(logs, scenario, agents)}."}
-    return {CAUSE: _IN_GENERAL[status]} if status else {}
+        return {CAUSE: f"expired at max_wait_s={scenario.max_wait_s:g}. {_remedy_for_expiry(logs, scenario, agents)}."}
+    return {CAUSE: _GENERAL_CAUSES[status]} if status else {}
 
 
 def why_few_served(summary: pd.DataFrame, keys: list[str]) -> list[str]:
     """Return a sentence on the rows of a comparison that serve few, which `keys` tell apart. Equal ones share it."""
     rows_of: dict[str, list[str]] = {}
     shown = [key for key in keys if key == "policy" or summary[key].nunique(dropna=False) > 1]
-    counts = summary.reindex(columns=["requests", "served", *_IN_GENERAL]).fillna(0)
+    counts = summary.reindex(columns=["requests", "served", *_GENERAL_CAUSES]).fillna(0)
     for _, runs in summary.groupby(keys, sort=False, dropna=False):
         mean = counts.loc[runs.index].mean()
         if not (status := _main_status(mean, mean["requests"])):
             continue
         causes = runs[CAUSE].dropna() if CAUSE in runs else []
-        cause = next((cause for cause in causes if status in cause), _IN_GENERAL[status])
+        cause = next((cause for cause in causes if status in cause), _GENERAL_CAUSES[status])
         first = runs.iloc[0]
         share = "all" if mean[status] == mean["requests"] else f"{mean[status]:,.0f} of"
         name = " ".join(f"{key[4:]}={as_text(first[key])}" if key in keys[:-2] else first[key] for key in shown)
@@ -62,7 +62,7 @@ def as_text(value: object) -> str:
 
 
 def _main_status(counts: pd.Series, requests: float) -> str | None:
-    lost = counts.reindex(list(_IN_GENERAL)).fillna(0)
+    lost = counts.reindex(list(_GENERAL_CAUSES)).fillna(0)
     if not lost.any():
         return None
     if counts.get("served", 0) <= FEW_SERVED * requests:
@@ -74,7 +74,7 @@ def _fleet_size(scenario: Scenario) -> str:
     return f"fleet_scale={scenario.fleet_scale:g}" if scenario.fleet else f"vehicles={scenario.vehicles}"
 
 
-def _against_expiry(logs: Logs, scenario: Scenario, agents: bool) -> str:
+def _remedy_for_expiry(logs: Logs, scenario: Scenario, agents: bool) -> str:
     if scenario.offers:
         return "Few drivers pass them in time: raise driver_slack_s, walk_m or max_wait_s, or give more offers"
     driven_s = logs.stops.groupby("vehicle")["driven_s"].last().sum()

@@ -13,12 +13,9 @@ from ridezoo.base.plugins import LABEL, split_spec
 from ridezoo.city.keys import AUTO, BASE, GENERATED
 from ridezoo.city.sources import find_data
 from ridezoo.envs.scenarios.files import FILE_KEYS
-from ridezoo.envs.views.policy import POLICIES
-from ridezoo.rebalancers.protocol import REBALANCERS
-from ridezoo.study.runs import Contestant, Failure, Job, Run, execute
+from ridezoo.study.runs import FAMILIES, Failure, Job, NamedMethod, Run, execute
 
 CONNECT_S = 10
-FAMILIES = {"policy": POLICIES, "rebalancer": REBALANCERS}
 
 
 def connect(scheduler: str) -> Any:
@@ -71,18 +68,18 @@ class Task:
         roots = {kind: code.place() for kind, code in self._codes.items() if code}
         asked: Job = pickle.loads(self._job)  # only now can the user's classes be imported
         files = {key: path for key, path in self._files.items() if path and Path(path).exists()}
-        here = {kind: self._here(kind, getattr(asked, kind), roots.get(kind)) for kind in FAMILIES}
+        here = {kind: self._on_worker(kind, getattr(asked, kind), roots.get(kind)) for kind in FAMILIES}
         outcome = execute(dataclasses.replace(asked, scenario=asked.scenario.replace(**files), **here))  # type: ignore[arg-type]
         if isinstance(outcome, Run):
             outcome.record.update(scenario=asked.scenario.model_dump(mode="json"), specs=asked.specs)
         return outcome
 
-    def _here(self, kind: str, contestant: Contestant, root: Path | None) -> Contestant:
-        spec, code = contestant.spec, self._codes[kind]
+    def _on_worker(self, kind: str, method: NamedMethod, root: Path | None) -> NamedMethod:
+        spec, code = method.spec, self._codes[kind]
         if isinstance(spec, os.PathLike) or (isinstance(spec, str) and "," in spec and (self._folder / spec).is_dir()):
-            return dataclasses.replace(contestant, spec=Path(self._path(os.fspath(spec))))
+            return dataclasses.replace(method, spec=Path(self._path(os.fspath(spec))))
         if not isinstance(spec, str):
-            return contestant
+            return method
         target, settings = split_spec(spec)
         source, _, name = target.rpartition(":")
         if code and root and source.endswith(".py"):
@@ -93,7 +90,7 @@ class Task:
             is_path = key == "folder" or text != Path(text).name or os.path.isfile(self._folder / text)  # noqa: PTH113
             if is_path and key != LABEL:
                 settings[key] = self._path(text)
-        return dataclasses.replace(contestant, spec=",".join([target, *map("=".join, settings.items())]))
+        return dataclasses.replace(method, spec=",".join([target, *map("=".join, settings.items())]))
 
     def _path(self, name: str) -> str:
         return str(self._folder / name) if os.path.exists(self._folder / name) else name  # noqa: PTH110  (any text)

@@ -106,7 +106,7 @@ def varied_keys(summary: pd.DataFrame) -> list[str]:
     return [column for column in summary if column.startswith(VARIED)]
 
 
-def contest_keys(summary: pd.DataFrame) -> list[str]:
+def group_keys(summary: pd.DataFrame) -> list[str]:
     """Return the columns that tell one row of a comparison from another."""
     return [*varied_keys(summary), "policy", "rebalancer"]
 
@@ -114,11 +114,11 @@ def contest_keys(summary: pd.DataFrame) -> list[str]:
 def estimates(
     summary: pd.DataFrame, metrics: Sequence[Metric], baseline: tuple[str, str] | None = None
 ) -> pd.DataFrame:
-    """Return a row for each contestant, with an `Estimate` of each metric over the seeds.
+    """Return a row for each policy, rebalancer and varied setting, with an `Estimate` of each metric over the seeds.
 
     With the policy and rebalancer of a `baseline`, they are of the difference from it on the same episodes.
     """
-    keys, rows = contest_keys(summary), []
+    keys, rows = group_keys(summary), []
     groups = {tuple(map(as_text, names)): runs for names, runs in summary.groupby(keys, sort=False, dropna=False)}
     for names, runs in groups.items():
         if baseline is None:
@@ -156,7 +156,7 @@ def headline_metrics(summary: pd.DataFrame) -> list[Metric]:
 
 
 def further_metrics(summary: pd.DataFrame) -> list[Metric]:
-    """Return those of `FURTHER` that say anything about these runs."""
+    """Return the metrics of `FURTHER` that are above 0 in any of these runs."""
     return [m for m in FURTHER if m.column in summary and summary[m.column].fillna(0).any()]
 
 
@@ -174,12 +174,12 @@ def headline(summary: pd.DataFrame) -> str:
 
 
 def caveats(summary: pd.DataFrame) -> list[str]:
-    """Return what makes any rows unequal, or their figures flattering."""
+    """Return a sentence on each thing that makes the rows hard to compare, or their figures too good."""
 
     def names(rows: pd.Series) -> str:
         return ", ".join(summary.loc[rows, "policy"].unique())
 
-    notes = why_few_served(summary, contest_keys(summary))
+    notes = why_few_served(summary, group_keys(summary))
     if ahead := [f"{value:g}" for value in summary["lookahead_s"].unique() if value > 0]:
         notes.append(f"Requests were known ahead of time: lookahead_s={', '.join(ahead)}.")
     if "warm_up_s" in summary:
@@ -198,6 +198,6 @@ def caveats(summary: pd.DataFrame) -> list[str]:
         for policy, runs in summary[summary["work_limit_hits"] > 0].groupby("policy", sort=False):
             hits, batches = (summary.loc[summary["policy"] == policy, c].sum() for c in ("work_limit_hits", "searches"))
             notes.append(f"{policy} met a work limit in {hits:,.0f} of {batches:,.0f} searches, in {len(runs)} runs.")
-    if summary.groupby(contest_keys(summary), dropna=False).size().nunique() > 1:
+    if summary.groupby(group_keys(summary), dropna=False).size().nunique() > 1:
         notes.append("Some rows have fewer seeds than others.")
     return notes

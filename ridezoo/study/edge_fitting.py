@@ -25,7 +25,7 @@ from ridezoo.city.travel_matrix import LEAST_COST
 
 
 class Penalties(NamedTuple):
-    """Each is in units of one typical trip's error."""
+    """The weights of the two penalties, in units of one typical trip's error."""
 
     prior: float
     neighbours: float
@@ -105,8 +105,8 @@ def route_edges(streets: Streets, edge_s: Array, trips: Array) -> csr_array:
 
 def _paces(period: Array, recorded: Array, predicted: Array, periods: int) -> Array:
     """Return how much slower each period is than predicted. One with few trips stays near 1."""
-    doubt = recorded.mean()
-    return (np.bincount(period, recorded, periods) + doubt) / (np.bincount(period, predicted, periods) + doubt)
+    prior_s = recorded.mean()
+    return (np.bincount(period, recorded, periods) + prior_s) / (np.bincount(period, predicted, periods) + prior_s)
 
 
 class _Fitter:
@@ -121,14 +121,14 @@ class _Fitter:
         way = streets.xy[edges["head"]] - streets.xy[edges["tail"]]
         way /= np.linalg.norm(way, axis=1, keepdims=True) + 1e-9
         # An edge is most like the one that goes straight on from it.
-        likeness = np.clip((way[edge] * way[onward]).sum(axis=1), 0.25, 1)
+        similarity = np.clip((way[edge] * way[onward]).sum(axis=1), 0.25, 1)
         each = eye_array(count, format="csr")
-        self._differences = diags_array(likeness) @ (each[edge] - each[onward])
+        self._differences = diags_array(similarity) @ (each[edge] - each[onward])
 
     def step(
         self, times: Array, prior: Array, routes: csr_array, recorded: Array, weights: Array, penalties: Penalties
     ) -> Array:
-        """Return better times."""
+        """Return the edges' times after one Gauss-Newton step."""
         predicted = routes @ times
         scale = np.sqrt(predicted * recorded.mean())
         errors = (recorded - predicted) / scale

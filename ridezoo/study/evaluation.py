@@ -23,7 +23,7 @@ from ridezoo.envs.views.policy import POLICIES, suited
 from ridezoo.rebalancers.protocol import REBALANCERS
 from ridezoo.study.results import Results, summary_table
 from ridezoo.study.resuming import finished_rows
-from ridezoo.study.runs import Contestant, Failure, Job, Run
+from ridezoo.study.runs import Failure, Job, NamedMethod, Run
 from ridezoo.study.workers import run_jobs
 
 
@@ -70,20 +70,20 @@ def evaluate(
     with verbose(progress):
         if not 0 <= workers <= limits.MOST_WORKERS:
             raise InputError(f"workers must be from 0 (all cores) to {limits.MOST_WORKERS:,}, got {workers}.")
-        jobs = _plan(
+        jobs = _list_jobs(
             load_scenario(scenario, **keys),
-            [each.with_code(POLICIES) for each in _contestants(policies)],
-            [each.with_code(REBALANCERS) for each in _contestants(rebalancers)],
+            [each.with_code(POLICIES) for each in _named_methods(policies)],
+            [each.with_code(REBALANCERS) for each in _named_methods(rebalancers)],
             _seeds(seeds),
             vary or {},
             {key: keys[key] for key in DROPPABLE if key in keys},
         )
         if out is None:
-            _check(jobs)
+            _check_methods(jobs)
             with run_jobs(jobs, workers, scheduler) as outcomes:
-                return _or_error(*_gather(jobs, outcomes, {}, None))
+                return _or_error(*_collect_outcomes(jobs, outcomes, {}, None))
         results = _open_results(Path(out), overwrite=overwrite, resume=resume)
-        loaded = _check(jobs)
+        loaded = _check_methods(jobs)
         with results.outputs.locked():
             _open_results(results.folder, overwrite=overwrite, resume=resume)  # again, now that nobody else writes
             place = Results(results.outputs.destination(overwrite=overwrite, resume=resume))
@@ -95,7 +95,7 @@ def evaluate(
             with run_jobs([job for job in jobs if job.run not in rows], workers, scheduler) as outcomes:
                 for streets in {open_city(scenario).streets for scenario in {job.scenario for job in jobs}}:
                     place.save_streets(streets)
-                summary, failures = _gather(jobs, outcomes, rows, place)
+                summary, failures = _collect_outcomes(jobs, outcomes, rows, place)
             if failures and replacing:
                 raise EvaluationError(failures, summary, results.folder)
             results.outputs.swap()
@@ -122,7 +122,7 @@ def _or_error(summary: pd.DataFrame, failures: list[Failure]) -> pd.DataFrame:
     return summary
 
 
-def _gather(
+def _collect_outcomes(
     jobs: list[Job], outcomes: Iterable[Run | Failure], rows: dict[str, dict[str, Any]], results: Results | None
 ) -> tuple[pd.DataFrame, list[Failure]]:
     """Save outcomes as they come. However this ends, the summary lists the finished runs, in the order of the jobs."""
@@ -146,10 +146,10 @@ def _gather(
     return summary, sorted(failures, key=lambda failure: order[failure.run])
 
 
-def _contestants(given: Any) -> list[Contestant]:
+def _named_methods(given: Any) -> list[NamedMethod]:
     if isinstance(given, Mapping):
-        return [Contestant(str(name), spec) for name, spec in given.items()]
-    named: dict[str, Contestant] = {}
+        return [NamedMethod(str(name), spec) for name, spec in given.items()]
+    named: dict[str, NamedMethod] = {}
     for spec in given if isinstance(given, list | tuple) else [given]:
         if isinstance(spec, str | os.PathLike):
             name = (isinstance(spec, str) and label_of(spec)) or os.fspath(spec)
@@ -158,7 +158,7 @@ def _contestants(given: Any) -> list[Contestant]:
         else:
             base = (spec if isinstance(spec, type) else type(spec)).__name__
             name = next(n for i in itertools.count(1) if (n := base if i == 1 else f"{base} {i}") not in named)
-        named[name] = Contestant(name, spec)
+        named[name] = NamedMethod(name, spec)
     return list(named.values())
 
 
@@ -181,10 +181,10 @@ def _seeds(given: Any) -> list[int]:
     return list(dict.fromkeys(chosen))
 
 
-def _plan(
+def _list_jobs(
     scenario: Scenario,
-    policies: list[Contestant],
-    rebalancers: list[Contestant],
+    policies: list[NamedMethod],
+    rebalancers: list[NamedMethod],
     chosen: list[int],
     vary: Mapping[str, Sequence[Any]],
     kept: dict[str, Any],
@@ -222,11 +222,11 @@ def _open_results(folder: Path, *, overwrite: bool, resume: bool) -> Results:
     return results
 
 
-def _check(jobs: list[Job]) -> dict[str, Any]:
+def _check_methods(jobs: list[Job]) -> dict[str, Any]:
     """Find the mistakes in the SPECs, and return each policy by name."""
     policies = {name: c.plugin(POLICIES).fresh() for name, c in {j.policy.name: j.policy for j in jobs}.items()}
-    for contestant in {job.rebalancer.name: job.rebalancer for job in jobs}.values():
-        contestant.plugin(REBALANCERS)
+    for method in {job.rebalancer.name: job.rebalancer for job in jobs}.values():
+        method.plugin(REBALANCERS)
     for scenario in dict.fromkeys(job.scenario for job in jobs):
         for name, policy in policies.items():
             suited(policy, scenario)

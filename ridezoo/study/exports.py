@@ -23,10 +23,10 @@ _FIGURE = re.compile(r"[+-]?[\d.,]+( ± [\d.]+)?( ?%)?|-|")
 def to_csv(table: pd.DataFrame) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
 
-    def defused(cell: Any) -> Any:
+    def escaped(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
-    return table.map(defused).rename(columns=defused).to_csv(index=False, lineterminator="\n")
+    return table.map(escaped).rename(columns=escaped).to_csv(index=False, lineterminator="\n")
 
 
 def to_markdown(table: pd.DataFrame) -> str:

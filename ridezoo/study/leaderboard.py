@@ -9,7 +9,8 @@ from ridezoo.base.files import atomic, write_text
 from ridezoo.envs.views.policy import POLICIES
 from ridezoo.study.comparison import CPU, DETOUR, DISTANCE, EMPTY, KM, SERVED, WAIT, compare, estimates_as_numbers
 from ridezoo.study.exports import to_csv
-from ridezoo.study.reproduce.lab import Lab, Section, about
+from ridezoo.study.reproduce.runner import ExperimentRunner
+from ridezoo.study.reproduce.sections import Section, table_notes
 
 BENCHMARK, BENCHMARK_REBALANCER, BENCHMARK_SEEDS = "manhattan-rush", "flow", 5
 TUNED = {
@@ -20,7 +21,7 @@ TUNED = {
     "alonso-mora picky": "alonso-mora,batch_s=30,drive_weight=1,wait_weight=0.25,unserved_cost=1500",
     "ppo picky": "ppo,distance_weight=0",
 }
-"""Settings that were chosen on the benchmark's morning. The picky ones count requests alone."""
+"""Settings that were chosen on the benchmark's morning. Those labelled picky maximise the requests served alone."""
 SCENARIOS = (BENCHMARK, "manhattan-peak", "d2r2")
 REBALANCERS = ("none", "d2r2", "reactive", "flow")
 SEEDS = 3
@@ -32,8 +33,10 @@ EQUAL_TERMS = (
 FULL_TABLE, PICTURE = "leaderboard.csv", "leaderboard.png"
 
 
-def leaderboard(lab: Lab, policies: Sequence[str] = (), scenarios: Sequence[str] = SCENARIOS) -> Iterator[Section]:
-    """Yield the benchmark's ranking, and write its picture and the full table of `scenarios` into the lab's folder.
+def leaderboard(
+    lab: ExperimentRunner, policies: Sequence[str] = (), scenarios: Sequence[str] = SCENARIOS
+) -> Iterator[Section]:
+    """Yield the benchmark's ranking, and write its picture and the full table of `scenarios` into the runner's folder.
 
     By default it has every built-in policy and entry point, and the ranking also has the tuned ones.
     """
@@ -49,7 +52,7 @@ def leaderboard(lab: Lab, policies: Sequence[str] = (), scenarios: Sequence[str]
     table.insert(1, "control", summary.groupby("policy", sort=False)["control"].first().to_numpy())
     equal = [EQUAL_TERMS] * bool(summary["ride_limit_kept"].all())
     rest = f"{FULL_TABLE} has each policy with {', '.join(REBALANCERS)}, on {', '.join(scenarios)}."
-    yield Section(f"{BENCHMARK} with {BENCHMARK_REBALANCER}", table, [*about(summary, *equal), rest])
+    yield Section(f"{BENCHMARK} with {BENCHMARK_REBALANCER}", table, [*table_notes(summary, *equal), rest])
     if tuned:
         yield Section("Tuned on the morning", pd.DataFrame(tuned.items(), columns=["policy", "SPEC"]))
 

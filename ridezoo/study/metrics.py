@@ -18,9 +18,8 @@ def measure(logs: Logs) -> dict[str, float]:
     served, driven = counted(rides(logs, whole)), counted_legs(whole, logs.vehicles)
     fleet = vehicle_totals(driven)
     status, total_km = requests["status"], fleet["km"].sum()
-    late = (served["ride_s"] > served["max_ride_s"] + LATE_S) | (
-        served["dropoff_s"] > served.get("due_s", np.inf) + LATE_S
-    )
+    late = served["ride_s"] > served["max_ride_s"] + LATE_S
+    late |= served["dropoff_s"] > served.get("due_s", np.inf) + LATE_S
     return {
         "requests": len(status),
         "served": len(served),
@@ -67,12 +66,11 @@ def _costs(logs: Logs, driven: pd.DataFrame, served: pd.DataFrame) -> dict[str, 
     vehicle = logs.vehicles.set_index("vehicle").reindex(driven["vehicle"]).set_axis(driven.index)
     co2_kg = driven["km"] * vehicle["co2_g_per_km"] / 1000
     riders_share = driven["riders"] / np.maximum(driven["load"] + vehicle["own_trip"], 1)
+    riders_cost = (driven["km"] * vehicle["cost_per_km"] * driven["riders"]).sum()
     return {
         "co2_kg": co2_kg.sum(),
         "co2_gain_kg": served["own_car_co2_g"].sum() / 1000 - (co2_kg * riders_share).sum(),
-        "cost_mean": (driven["km"] * vehicle["cost_per_km"] * driven["riders"]).sum() / len(served)
-        if len(served)
-        else np.nan,
+        "cost_mean": riders_cost / len(served) if len(served) else np.nan,
     }
 
 
@@ -106,7 +104,7 @@ def accounts(logs: Logs, driven: pd.DataFrame) -> pd.DataFrame:
 
     overtime_h = (by_vehicle(dropoffs["depart_s"], "max") - vehicles["paid_until_s"]).clip(lower=0) / 3600
     paid_h = (vehicles["paid_until_s"] - vehicles["paid_from_s"]) / 3600 + overtime_h
-    all_km, revenue = by_vehicle(driven["km"]), by_vehicle(_takings(logs.requests, stops))
+    all_km, revenue = by_vehicle(driven["km"]), by_vehicle(_fares_at_dropoffs(logs.requests, stops))
     operators_share = (1 - vehicles["own_trip_m"] / 1000 / all_km.where(all_km > 0)).fillna(0)
     in_shifts = "shift_end_s" in vehicles and (
         (vehicles["shift_start_s"] > 0).any() or np.isfinite(vehicles["shift_end_s"]).any()
@@ -128,7 +126,7 @@ def weighted_earnings(fleet: pd.DataFrame) -> Array:
     return fleet[["earnings", "weight"]].dropna().to_numpy(float)
 
 
-def _takings(requests: pd.DataFrame, stops: pd.DataFrame) -> pd.Series:
+def _fares_at_dropoffs(requests: pd.DataFrame, stops: pd.DataFrame) -> pd.Series:
     """Return what each drop-off earns. Vehicles that carried one rider share the fare by their km."""
     visits = stops[stops["request"] >= 0]
     aboard_m = visits.groupby(["vehicle", "request"])["odometer_m"].diff()[visits["kind"] == "dropoff"] + 1e-6
@@ -161,12 +159,12 @@ def legs(logs: Logs) -> pd.DataFrame:
 def rides(logs: Logs, driven: pd.DataFrame) -> pd.DataFrame:
     """Return the served requests, with `wait_s`, `ride_s`, `detour`, `legs`, and whether they `shared` a vehicle."""
     served = logs.requests[logs.requests["status"] == "served"].set_index("request")
-    driven = driven.assign(crowded=(driven["riders"] > 1).cumsum())
+    driven = driven.assign(shared_legs=(driven["riders"] > 1).cumsum())
     pickups, dropoffs = (driven[driven["kind"] == kind].groupby("request") for kind in ("pickup", "dropoff"))
     ride_s = served["dropoff_s"] - pickups["depart_s"].min().reindex(served.index)
-    crowded = (dropoffs["crowded"].sum() - pickups["crowded"].sum()).reindex(served.index)
+    shared_legs = (dropoffs["shared_legs"].sum() - pickups["shared_legs"].sum()).reindex(served.index)
     wait_s = served["pickup_s"] - served["time_s"]
-    served = served.assign(wait_s=wait_s, ride_s=ride_s, detour=ride_s / served["direct_s"], shared=crowded > 0)
+    served = served.assign(wait_s=wait_s, ride_s=ride_s, detour=ride_s / served["direct_s"], shared=shared_legs > 0)
     return served.assign(legs=pickups.size().reindex(served.index))
 
 

@@ -155,11 +155,8 @@ class Results:
         rows = [read_record(folder)["summary"] | {"run": folder.name} for folder in self.run_folders()]
         if not rows:
             raise InputError(f"{self.folder} holds no runs. Give the folder that `ridezoo evaluate --out` wrote.")
-        listed = (
-            (self.folder / SUMMARY).read_text(encoding="utf-8", errors="replace")
-            if (self.folder / SUMMARY).exists()
-            else ""
-        )
+        path = self.folder / SUMMARY
+        listed = path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""
         order = {line.partition(",")[0]: i for i, line in enumerate(listed.splitlines())}
         return summary_table(sorted(rows, key=lambda row: order.get(row["run"], len(order))))
 

@@ -12,7 +12,7 @@ from ridezoo.city.streets import Streets
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.views.policy import suited
 from ridezoo.study.results import Results, verified_record
-from ridezoo.study.runs import REVISION, Job
+from ridezoo.study.runs import FAMILIES, REVISION, Job
 
 OFF = {"fares": False, "patience_s": None, "fleet": None, "warm_up_s": 0}
 """What a run was made with, if its record lacks these keys."""
@@ -21,7 +21,7 @@ OFF = {"fares": False, "patience_s": None, "fleet": None, "warm_up_s": 0}
 def finished_rows(results: Results, jobs: list[Job], policies: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Return the summaries of the folder's whole runs, after making sure that they belong with these jobs."""
     by_run, rows = {job.run: job for job in jobs}, {}
-    named = {(kind, getattr(job, kind).name): getattr(job, kind) for job in jobs for kind in ("policy", "rebalancer")}
+    named = {(kind, getattr(job, kind).name): getattr(job, kind) for job in jobs for kind in FAMILIES}
     for folder in results.run_folders():
         try:
             record = verified_record(folder)
@@ -44,14 +44,14 @@ def finished_rows(results: Results, jobs: list[Job], policies: dict[str, Any]) -
         if run in by_run:
             if not differs and "streets" not in record and not _same_edges(results.streets(record), city.streets):
                 differs.append("reading of the graph, which kept footways or ignored distances")
-            specs = {kind: record["specs"].get(kind, record[kind]) for kind in ("policy", "rebalancer")}
+            specs = {kind: record["specs"].get(kind, record[kind]) for kind in FAMILIES}
             differs += [
                 f"{kind} ({spec})" for kind, spec in specs.items() if wanted["specs"].get(kind, wanted[kind]) != spec
             ]
-        # A contestant's other runs count too: new seeds of changed code would stand in one row with the old.
-        for kind in ("policy", "rebalancer"):
-            then, contestant = record.get("code", {}).get(kind), named.get((kind, record[kind]))
-            now = contestant and contestant.code_in(record["scenario"]["traffic"], record["inputs"])
+        # A method's other runs count too, or new seeds of changed code would be averaged with the old ones.
+        for kind in FAMILIES:
+            then, method = record.get("code", {}).get(kind), named.get((kind, record[kind]))
+            now = method and method.code_in(record["scenario"]["traffic"], record["inputs"])
             if now and now != then and (then or now.startswith(REVISION)):
                 differs.append(f"version of the code of {record[kind]}")
         if differs:

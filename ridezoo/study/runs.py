@@ -31,6 +31,8 @@ from ridezoo.study.causes import cause_of_few_served
 from ridezoo.study.metrics import measure
 
 FORMAT = 2
+FAMILIES = {"policy": POLICIES, "rebalancer": REBALANCERS}
+"""The two kinds of method in a run. A `Job` has a field for each."""
 VARIED = "set_"
 """Marks the summary's columns for the scenario keys that a sweep varies."""
 REVISION = "revision"
@@ -39,7 +41,7 @@ LIBRARIES = ("numpy", "numba", "scipy", "scikit-learn", "osmnx", "pettingzoo")
 
 
 @dataclass(frozen=True)
-class Contestant:
+class NamedMethod:
     """A policy or rebalancer under the name that results show. It can be sent to another process."""
 
     name: str
@@ -47,9 +49,9 @@ class Contestant:
     code: str | None = None
     """The version of its code when the evaluation began."""
     code_at_changing_speeds: str | None = None
-    """In its place with traffic or edge times, for a built-in whose results have changed there alone."""
+    """The version that counts with traffic or edge times, for a built-in whose results changed only there."""
 
-    def with_code(self, family: Family) -> "Contestant":
+    def with_code(self, family: Family) -> "NamedMethod":
         """Return it with a hash of the user's own code behind it: the files of a SPEC, or else the class's source.
 
         A built-in whose results have changed since a release has a `revision` instead.
@@ -61,8 +63,8 @@ class Contestant:
             for name in ("revision", "revision_at_changing_speeds")
         )
         if revision or not isinstance(self.spec, str):
-            return Contestant(self.name, self.spec, revision or source_of(cls), at_changing_speeds)
-        return Contestant(self.name, self.spec, code.digest if (code := code_of(cls)) else None, at_changing_speeds)
+            return NamedMethod(self.name, self.spec, revision or source_of(cls), at_changing_speeds)
+        return NamedMethod(self.name, self.spec, code.digest if (code := code_of(cls)) else None, at_changing_speeds)
 
     def code_in(self, traffic: str, inputs: dict[str, str]) -> str | None:
         """Return the version of its code, as far as it matters for a run with this traffic and these inputs."""
@@ -71,7 +73,7 @@ class Contestant:
 
     @property
     def labelled_spec(self) -> str | None:
-        """Its SPEC, if that has a label, behind which the name hides the settings."""
+        """The SPEC if it has a label, since the name then does not show the settings."""
         return self.spec if isinstance(self.spec, str) and label_of(self.spec) else None
 
     def plugin(self, family: Family) -> Plugin:
@@ -87,8 +89,8 @@ class Job:
     """A run that is yet to be made."""
 
     scenario: Scenario
-    policy: Contestant
-    rebalancer: Contestant
+    policy: NamedMethod
+    rebalancer: NamedMethod
     seed: int
     varied: dict[str, Any] = field(default_factory=dict)
     """The scenario keys in which the jobs of a sweep differ."""
@@ -103,9 +105,8 @@ class Job:
 
     @property
     def specs(self) -> dict[str, str]:
-        """The SPECs behind labels."""
-        specs = {"policy": self.policy.labelled_spec, "rebalancer": self.rebalancer.labelled_spec}
-        return {kind: spec for kind, spec in specs.items() if spec}
+        """The SPEC of the policy and of the rebalancer, where the results show only its label."""
+        return {kind: spec for kind in FAMILIES if (spec := getattr(self, kind).labelled_spec)}
 
     def identity(self, city: City, policy: Any) -> dict[str, Any]:
         """Return all that decides the run's result."""
@@ -114,7 +115,7 @@ class Job:
         others |= {key: file_hash(find_data(name)) for key, name in files.items() if name not in (None, "trips")}
         others |= {"edge_times": city.edge_times.key} if city.edge_times else {}
         others |= {"fleet": file_hash(find_data(self.scenario.fleet))} if self.scenario.fleet else {}
-        code = {kind: getattr(self, kind).code_in(self.scenario.traffic, others) for kind in ("policy", "rebalancer")}
+        code = {kind: getattr(self, kind).code_in(self.scenario.traffic, others) for kind in FAMILIES}
         return {
             "scenario": self.scenario.model_dump(mode="json"),
             "policy": self.policy.name,
@@ -168,7 +169,9 @@ def _execute(job: Job) -> Run:
         began = cpu_time()
         simulation.play(Plugin(job.policy.name, lambda: policy))
         cpu_s = cpu_time() - began - simulation.engine.loading_cpu_s
-    logs, counters, learned = simulation.logs(), simulation.fleet.counters, isinstance(policy, Learned)
+    logs, counters = simulation.logs(), simulation.fleet.counters
+    learned, dispatcher = isinstance(policy, Learned), hasattr(policy, "dispatch")
+    searches = counters["searches"]
     summary = {
         "run": job.run,
         "policy": job.policy.name,
@@ -179,18 +182,14 @@ def _execute(job: Job) -> Run:
         "cpu_s": cpu_s,
         "rebalancer_cpu_s": simulation.rebalancing.cpu_s,
         **{name: _plain(count) for name, count in counters.items()},
-        **(
-            {"exact_pct": 100 - 100 * counters["work_limit_hits"] / counters["searches"]}
-            if counters["searches"]
-            else {}
-        ),
-        **cause_of_few_served(logs, job.scenario, agents=not hasattr(policy, "dispatch")),
+        **({"exact_pct": 100 - 100 * counters["work_limit_hits"] / searches} if searches else {}),
+        **cause_of_few_served(logs, job.scenario, agents=not dispatcher),
         "scenario": job.scenario.name,
         "data": city.label,
         "lookahead_s": job.scenario.lookahead_s,
         **({"warm_up_s": job.scenario.warm_up_s} if job.scenario.warm_up_s else {}),
-        "control": "dispatcher" if hasattr(policy, "dispatch") else "agents",
-        "ride_limit_kept": job.scenario.agents_keep_limits or hasattr(policy, "dispatch"),
+        "control": "dispatcher" if dispatcher else "agents",
+        "ride_limit_kept": job.scenario.agents_keep_limits or dispatcher,
         "trained_on_these_trips": learned and any(e.overlaps(job.scenario, city.trips) for e in policy.card.trained_on),
     }
     record = {

@@ -7,10 +7,8 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import closing, contextmanager
 from typing import Any
 
-from ridezoo.study.cluster import CONNECT_S as CONNECT_S
 from ridezoo.study.cluster import connect, on_cluster
 from ridezoo.study.processes import die_with
-from ridezoo.study.runs import DIED as DIED
 from ridezoo.study.runs import Failure, Job, Run, execute
 
 

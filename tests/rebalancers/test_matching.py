@@ -8,7 +8,7 @@ from scipy.stats import poisson
 from ridezoo import evaluate
 from ridezoo.city.network import Network
 from ridezoo.rebalancers.check import snapshot
-from ridezoo.rebalancers.flow import Flow, best_moves, worth
+from ridezoo.rebalancers.flow import Flow, best_moves, marginal_value
 from ridezoo.rebalancers.reactive import Reactive
 from tests.cities import line
 
@@ -25,8 +25,8 @@ def test_reactive_minimises_the_total_travel_time_and_answers_each_request_once(
     assert targets(rebalancer, [39], [13, 20]) == [-1]
 
 
-def test_a_vehicles_worth_is_the_poisson_chance_of_a_rider():
-    np.testing.assert_allclose(worth(np.array([1, 2, 7]), np.array(3.5)), poisson.sf([0, 1, 6], 3.5))
+def test_a_vehicles_marginal_value_is_the_poisson_chance_of_a_rider():
+    np.testing.assert_allclose(marginal_value(np.array([1, 2, 7]), np.array(3.5)), poisson.sf([0, 1, 6], 3.5))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -59,7 +59,8 @@ def test_flow_counts_vehicles_that_are_about_to_be_free():
 
 
 def test_flow_makes_no_move_that_costs_more_than_it_gains():
-    assert targets(Flow(hourly_cost=20), [0, 27], [30] * 40, vehicle_free_node=np.array([0, 27]))[0] == -1
+    # A rider is all but certain. The 300 s to node 30 cost 0.83 riders at 10 an hour, and 0.92 at 11; 0.1 must be left.
+    assert [targets(Flow(hourly_cost=cost), [0], [30] * 40) for cost in (10, 11)] == [[30], [-1]]
 
 
 def test_flow_and_reactive_beat_no_rebalancing_when_the_fleet_has_slack():

@@ -9,7 +9,7 @@ from ridezoo import Simulation
 from ridezoo.city.demo import demo_streets
 from ridezoo.city.network import Network
 from ridezoo.rebalancers._mixture import fit_mixture
-from ridezoo.rebalancers._swarm import Pulls, fly
+from ridezoo.rebalancers._swarm import Coefficients, run_swarm
 from ridezoo.rebalancers.check import snapshot
 from ridezoo.rebalancers.d2r2 import D2R2
 from ridezoo.rebalancers.drbd import DRBD
@@ -120,14 +120,16 @@ def plain_fitness(points, centres):
 def test_the_compiled_swarm_equals_a_plain_one():
     points, limit, generator = blobs(0), np.array([900.0, 700.0]), rng()
     x, v = generator.uniform(0, 4000, (6, 4, 2)), generator.uniform(-500, 500, (6, 4, 2))
-    lots = generator.random((15, 6, 4, 2, 2))
-    centres, history = fly(points, x, v, lots, limit, Pulls(0.7, 1.4, 1.6))
+    draws = generator.random((15, 6, 4, 2, 2))
+    centres, history = run_swarm(points, x, v, draws, limit, Coefficients(0.7, 1.4, 1.6))
 
     own, own_fitness = x.copy(), np.array([plain_fitness(points, particle) for particle in x])
     expected = [own_fitness.min()]
-    for lot in lots:
+    for draw in draws:
         v = np.clip(
-            0.7 * v + 1.4 * lot[..., 0] * (own - x) + 1.6 * lot[..., 1] * (own[own_fitness.argmin()] - x), -limit, limit
+            0.7 * v + 1.4 * draw[..., 0] * (own - x) + 1.6 * draw[..., 1] * (own[own_fitness.argmin()] - x),
+            -limit,
+            limit,
         )
         x = np.clip(x + v, points.min(axis=0), points.max(axis=0))
         fitness = np.array([plain_fitness(points, particle) for particle in x])

@@ -51,14 +51,9 @@ class Timeline:
         position, present = (1 - share) * xy[here["node"]] + share * xy[there["node"]], here["activity"] != ABSENT
         waiting = self.riders[(self.riders[:, 0] <= time_s) & (time_s < self.riders[:, 1]), 2].astype(int)
         fitted_s = self.zones[self.zones[:, 0] <= time_s, 0].max(initial=-1)
+        zones = self.zones[self.zones[:, 0] == fitted_s, 1:]
         caption = Scene.caption_of(self.scenario, self._data, time_s)
-        return Scene(
-            position[present],
-            here["activity"][present],
-            xy[waiting],
-            self.zones[self.zones[:, 0] == fitted_s, 1:],
-            caption,
-        )
+        return Scene(position[present], here["activity"][present], xy[waiting], zones, caption)
 
     def _tracks(self, run: Run) -> list[Array]:
         network, driven = Network(self.streets, speed_kmh=self.scenario.speed_kmh), legs(run.logs)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from ridezoo.base.files import atomic, make_folder, write_text
-from ridezoo.study.comparison import caveats, contest_keys, headline
+from ridezoo.study.comparison import caveats, group_keys, headline
 from ridezoo.study.exports import render_page, to_csv, to_latex, to_markdown
 from ridezoo.study.report import figures, result_tables
 from ridezoo.study.report.profiles import Profile
@@ -34,7 +34,7 @@ def write_report(folder: str | Path, *, baseline: str | None = None) -> Path:
 def _write(results: Results, baseline: str | None) -> Path:
     summary = results.summary()
     base = result_tables.find_baseline(summary, baseline)
-    groups = [runs for _, runs in summary.groupby(contest_keys(summary), sort=False, dropna=False)]
+    groups = [runs for _, runs in summary.groupby(group_keys(summary), sort=False, dropna=False)]
     names = result_tables.row_names(summary)
     profiles = [Profile.of(name, runs, results) for name, runs in zip(names, groups[:MOST_DRAWN], strict=False)]
     records = [read_record(results.folder / RUNS / runs["run"].iloc[0]) for runs in groups]

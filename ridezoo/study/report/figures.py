@@ -8,23 +8,14 @@ from typing import Any
 import matplotlib
 import numpy as np
 import pandas as pd
-from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MultipleLocator
+from matplotlib.ticker import MultipleLocator
 
 from ridezoo.envs.drawing.picture import upright
 from ridezoo.envs.scenarios.scenario import seconds_of
 from ridezoo.study.comparison import DETOUR, DISTANCE, KM, SERVED, WAIT, estimates
 from ridezoo.study.report import money, service
-from ridezoo.study.report.layout import (
-    COLOURS,
-    STYLE,
-    WIDTH,
-    lines,
-    means_in_rows,
-    named_rows,
-    short,
-)
+from ridezoo.study.report.layout import COLOURS, STYLE, WIDTH, lines, means_in_rows, named_rows, short
 from ridezoo.study.report.profiles import Profile
 
 
@@ -50,9 +41,8 @@ def _comparison(summary: pd.DataFrame, names: list[str]) -> Figure:
 
 
 def _distributions(profiles: list[Profile]) -> Figure:
-    figure, panels = named_rows(
-        [profile.name for profile in profiles], ["Wait (s)", "Passengers per vehicle", "Km per vehicle"]
-    )
+    labels = ["Wait (s)", "Passengers per vehicle", "Km per vehicle"]
+    figure, panels = named_rows([profile.name for profile in profiles], labels)
     samples = [(p.requests["wait_s"].dropna(), p.vehicles["passengers"], p.vehicles["km"]) for p in profiles]
     for axes, columns in zip(panels, zip(*samples, strict=True), strict=True):
         low, q1, median, q3, high = np.array([column.quantile([0.05, 0.25, 0.5, 0.75, 0.95]) for column in columns]).T
@@ -65,9 +55,7 @@ def _distributions(profiles: list[Profile]) -> Figure:
 
 
 def _service_over_time(profiles: list[Profile]) -> Figure:
-    figure, (served, wait) = lines(
-        profiles, [("Time of the request", "Served (%)"), ("Time of the request", "Mean wait (s)")]
-    )
+    figure, (served, wait) = lines(profiles, [("Time of the request", y) for y in ("Served (%)", "Mean wait (s)")])
     duration_s = max(profile.scenario.duration_s for profile in profiles)
     for profile in profiles:
         bins = profile.requests.groupby((profile.requests["time_s"] // (duration_s / 18) + 0.5) * duration_s / 18)
@@ -77,12 +65,9 @@ def _service_over_time(profiles: list[Profile]) -> Figure:
         wait.plot(minutes, means["wait_s"], marker=".")
     for axes in (served, wait):
         span = np.ptp(axes.get_xlim())
-        axes.xaxis.set_major_locator(
-            MultipleLocator(next((m for m in (1, 5, 10, 30, 60, 120, 240) if span / m < 8), 480))
-        )
-        axes.xaxis.set_major_formatter(
-            FuncFormatter(lambda minute, _: f"{minute // 60 % 24:02.0f}:{minute % 60:02.0f}")
-        )
+        tick_minutes = next((m for m in (1, 5, 10, 30, 60, 120, 240) if span / m < 8), 480)
+        axes.xaxis.set_major_locator(MultipleLocator(tick_minutes))
+        axes.xaxis.set_major_formatter(lambda minute, _: f"{minute // 60 % 24:02.0f}:{minute % 60:02.0f}")
     wait.set_ylim(0, 1.08 * abs(wait.get_ylim()[1]))
     return figure
 
@@ -92,9 +77,8 @@ def _occupancy(profiles: list[Profile]) -> Figure:
     km = np.array([np.bincount(np.minimum(p.km_by_load.index, 4), p.km_by_load, 5) for p in profiles])
     shares = 100 * km / np.maximum(km.sum(axis=1, keepdims=True), 1e-9)
     labels = ("empty", "1 passenger", "2 passengers", "3 passengers", "4 or more")
-    for load, (label, colour) in enumerate(
-        zip(labels, ("#c9ced4", "#c6dbef", "#6baed6", "#2171b5", "#08306b"), strict=True)
-    ):
+    colours = ("#c9ced4", "#c6dbef", "#6baed6", "#2171b5", "#08306b")
+    for load, (label, colour) in enumerate(zip(labels, colours, strict=True)):
         bars = axes.barh(range(len(km)), shares[:, load], 0.7, shares[:, :load].sum(axis=1), color=colour, label=label)
         texts = [f"{share:.0f}" if share >= 3 else "" for share in shares[:, load]]
         axes.bar_label(bars, texts, label_type="center", color="white" if load > 2 else "black", fontsize=8)
@@ -110,46 +94,25 @@ def _unserved_map(profiles: list[Profile]) -> Figure:
     views = [_map_view(profile) for profile in profiles]
     map_height = float(np.clip(cell_width * max(extent[1] / extent[0] for _, _, extent in views), 1.2, 4.2))
     height = rows * (map_height + 0.3) + 0.75
-    figure, dots = Figure(figsize=(WIDTH, height)), list[PathCollection]()
-    cells = [
-        profile.by_cell(max(extent.max() / 30, 50)) for profile, (_, _, extent) in zip(profiles, views, strict=True)
-    ]
-    lost = [
-        table["count"] * (1 - table["served"]) / profile.seeds for table, profile in zip(cells, profiles, strict=True)
-    ]
+    figure = Figure(figsize=(WIDTH, height))
+    cells = [p.by_cell(max(extent.max() / 30, 50)) for p, (_, _, extent) in zip(profiles, views, strict=True)]
+    lost = [table["count"] * (1 - table["served"]) / p.seeds for table, p in zip(cells, profiles, strict=True)]
     most = max(max(counts.max() for counts in lost), 1)
     for i, (profile, (rotation, low, extent)) in enumerate(zip(profiles, views, strict=True)):
-        box = (
-            0.1 + i % columns * cell_width,
-            height - (i // columns + 1) * (map_height + 0.3),
-            cell_width - 0.1,
-            map_height,
-        )
-        axes = figure.add_axes(tuple(np.divide(box, [WIDTH, height] * 2)), aspect=1)
+        left, bottom = 0.1 + i % columns * cell_width, height - (i // columns + 1) * (map_height + 0.3)
+        box = left / WIDTH, bottom / height, (cell_width - 0.1) / WIDTH, map_height / height
+        axes = figure.add_axes(box, aspect=1)
         xy, edges = profile.streets.xy @ rotation, profile.streets.edges
-        streets = np.stack([xy[edges["tail"]], xy[edges["head"]], np.full((len(edges), 2), np.nan)], axis=1).reshape(
-            -1, 2
-        )
-        axes.plot(*streets.T, color="#d5d9de", linewidth=0.3, zorder=0)
+        segments = np.stack([xy[edges["tail"]], xy[edges["head"]], np.full((len(edges), 2), np.nan)], axis=1)
+        axes.plot(*segments.reshape(-1, 2).T, color="#d5d9de", linewidth=0.3, zorder=0)
         size = (72 * min(cell_width / 30, map_height * extent[0] / extent[1] / 30) * 1.3) ** 2 * lost[i] / most
-        centres, unserved = cells[i][["x", "y"]].to_numpy() @ rotation, 100 * (1 - cells[i]["served"])
-        dots.append(
-            axes.scatter(
-                centres[:, 0],
-                centres[:, 1],
-                size,
-                unserved,
-                cmap="YlOrRd",
-                vmin=0,
-                vmax=100,
-                edgecolors="#7f2704",
-                linewidths=0.3,
-            )
-        )
+        x, y = (cells[i][["x", "y"]].to_numpy() @ rotation).T
+        unserved = 100 * (1 - cells[i]["served"])
+        dots = axes.scatter(x, y, size, unserved, cmap="YlOrRd", vmin=0, vmax=100, edgecolors="#7f2704", linewidths=0.3)
         axes.set(xlim=(low[0], low[0] + extent[0]), ylim=(low[1], low[1] + extent[1]))
         axes.set_axis_off()
         axes.set_title(f"{short(profile.name)}: {lost[i].sum():,.0f} unserved", fontsize=9, y=1)
-    bar = figure.colorbar(dots[0], figure.add_axes((0.3, 0.48 / height, 0.4, 0.12 / height)), orientation="horizontal")
+    bar = figure.colorbar(dots, figure.add_axes((0.3, 0.48 / height, 0.4, 0.12 / height)), orientation="horizontal")
     bar.set_label(f"Unserved there (%). A circle's area is their number in an episode; the largest is {most:,.0f}.")
     return figure
 

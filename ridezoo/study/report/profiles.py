@@ -1,4 +1,4 @@
-"""What the figures need of one contestant's logs, pooled over its seeds."""
+"""What the figures need from the logs of one row of the comparison, pooled over its seeds."""
 
 from typing import NamedTuple
 

@@ -83,16 +83,11 @@ def _bands(profiles: list[Profile]) -> Pair:
 
 
 def _neighbourhoods(profiles: list[Profile]) -> pd.DataFrame:
-    rows = [
-        [
-            profile.name,
-            len(served),
-            *(f"{served.quantile(q):.1f}" for q in (0, 0.1, 0.5)),
-            f"{gini(served.to_numpy()):.3f}",
-        ]
-        for profile in profiles
-        if len(served := profile.neighbourhoods())
-    ]
+    rows = []
+    for profile in profiles:
+        if len(served := profile.neighbourhoods()):
+            quantiles = [f"{served.quantile(q):.1f}" for q in (0, 0.1, 0.5)]
+            rows.append([profile.name, len(served), *quantiles, f"{gini(served.to_numpy()):.3f}"])
     columns = ["row", "neighbourhoods", "served % in the worst", "at the 10th percentile", "in the median", "Gini"]
     return pd.DataFrame(rows, columns=columns)
 
@@ -102,10 +97,9 @@ def _distinct(records: list[dict[str, Any]], part: str) -> dict[str, str]:
     values: dict[str, dict[str, None]] = {}
     for record in records:
         for key, value in record.get(part, {}).items():
-            text = (
-                "; ".join(f"{count} {reason}" for reason, count in value.items()) if isinstance(value, dict) else value
-            )
-            values.setdefault(key, {})[" ".join(text) if isinstance(text, list) else str(text)] = None
+            if isinstance(value, dict):
+                value = "; ".join(f"{count} {reason}" for reason, count in value.items())
+            values.setdefault(key, {})[" ".join(value) if isinstance(value, list) else str(value)] = None
     return {key: ", ".join(texts) for key, texts in values.items() if list(texts) not in (["None"], [""])}
 
 

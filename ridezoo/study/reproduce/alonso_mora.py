@@ -4,7 +4,7 @@ The paper's dispatcher is too slow for whole days here. So those run `insertion`
 the two differ.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -14,7 +14,8 @@ from ridezoo.city.city import open_city
 from ridezoo.envs.scenarios.files import load_scenario
 from ridezoo.study.calibration import recorded_slowdown
 from ridezoo.study.comparison import CPU, EXACT, SERVED, WAIT, Metric
-from ridezoo.study.reproduce.lab import Lab, Section, about, against_paper, beside, by
+from ridezoo.study.reproduce.runner import ExperimentRunner
+from ridezoo.study.reproduce.sections import Published, Section, against_paper, by, side_by_side, table_notes
 
 SETTING = {"party_size": 1, "max_detour": 1000, "boarding_s": 0, "step_s": 30}
 """One rider for each request, no limit on a ride but its delay, and a batch every 30 s."""
@@ -48,14 +49,14 @@ QUOTED = (Fleet(3000, 2, 420, "94"), Fleet(3000, 4, 420, "98"), Fleet(3000, 10, 
 """From the paper, as others quote it."""
 
 
-def alonso_mora(lab: Lab) -> Iterator[Section]:
+def alonso_mora(lab: ExperimentRunner) -> Iterator[Section]:
     """Service over fleet sizes and seats."""
     slowdown = _slowdown(lab)
     logged, quoted = (
         {str(fleet): _run(lab, "day", "insertion", fleet, slowdown=slowdown) for fleet in fleets}
         for fleets in (LOGGED, QUOTED)
     )
-    paper: dict[Metric, Sequence[str]] = {
+    paper: Published = {
         SERVED: [fleet.served_pct for fleet in LOGGED],
         EACH: [f"{LOGGED_REQUESTS * float(fleet.served_pct) / 100 / fleet.vehicles:.0f}" for fleet in LOGGED],
         WAIT: [fleet.wait_s for fleet in LOGGED],
@@ -66,19 +67,20 @@ def alonso_mora(lab: Lab) -> Iterator[Section]:
         "where vehicles are scarce, compare what each serves. Our dispatcher is insertion, with reactive. "
         f"Travel times are {slowdown:g} times the graph's own, or its edge times'."
     )
-    yield against_paper("Waits of up to 5 minutes", logged, paper, "vehicles x seats", about(summary, differs))
+    yield against_paper("Waits of up to 5 minutes", logged, paper, "vehicles x seats", table_notes(summary, differs))
     paper = {SERVED: [fleet.served_pct for fleet in QUOTED], WAIT: []}
     differs = "The paper's figures are of a week of about 3 million requests, as others quote them."
     yield against_paper("Waits of up to 7 minutes", quoted, paper, "vehicles x seats", [differs])
 
     summary = _run(lab, "window", ["alonso-mora", "insertion"], LOGGED[0], slowdown=slowdown, **WINDOW)
     both = by(summary, "policy")
-    table = beside(both, {metric: [] for metric in (SERVED, WAIT, EXACT, CPU)}, "policy")
+    table = side_by_side(both, {metric: [] for metric in (SERVED, WAIT, EXACT, CPU)}, "policy")
     differs = "The fleet starts empty, so compare these rows with each other only."
-    yield Section(f"The paper's dispatcher, on a part of the evening, with {LOGGED[0]}", table, about(summary, differs))
+    title = f"The paper's dispatcher, on a part of the evening, with {LOGGED[0]}"
+    yield Section(title, table, table_notes(summary, differs))
 
 
-def _slowdown(lab: Lab) -> float:
+def _slowdown(lab: ExperimentRunner) -> float:
     """Edge times are taken as they are. Other speeds are slowed to the trips' recorded ones, if there are any."""
     scenario = load_scenario("manhattan-day", **lab.keys)
     if "slowdown" in lab.keys or "speed_kmh" in lab.keys or open_city(scenario).edge_times:
@@ -89,7 +91,7 @@ def _slowdown(lab: Lab) -> float:
         return scenario.slowdown
 
 
-def _run(lab: Lab, name: str, policies: Any, fleet: Fleet, **keys: Any) -> pd.DataFrame:
+def _run(lab: ExperimentRunner, name: str, policies: Any, fleet: Fleet, **keys: Any) -> pd.DataFrame:
     folder = f"{name}-{fleet.vehicles}x{fleet.seats}"
     summary = lab.run(folder, "manhattan-day", policies, "reactive", 1, **SETTING | fleet.keys | keys)
     return summary.assign(served_per_vehicle=summary["served"] / float(lab.keys.get("vehicles", fleet.vehicles)))

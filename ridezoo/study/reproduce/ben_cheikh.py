@@ -11,8 +11,18 @@ from ridezoo.base.files import make_folder
 from ridezoo.city.keys import CityKeys
 from ridezoo.study.comparison import CPU, DISTANCE, SERVED, WAIT, Metric
 from ridezoo.study.reproduce import lille
-from ridezoo.study.reproduce.lab import Lab, Section, about, against_paper, beside, by, cell, claim, claims
-from ridezoo.study.results import RUNS, read_run
+from ridezoo.study.reproduce.runner import ExperimentRunner
+from ridezoo.study.reproduce.sections import (
+    Published,
+    Section,
+    against_paper,
+    by,
+    cell,
+    claim,
+    claims,
+    side_by_side,
+    table_notes,
+)
 
 DRIVERS, SEEDS = (5, 10, 15, 20), 20
 VARIANTS = {
@@ -33,7 +43,7 @@ INSTANCE_KEYS = {*CityKeys.model_fields, "start", "end", "requests", "max_lat", 
 """The paper's instance fixes these, so the user's values apply to Manhattan only."""
 TRANSFERRED, DETOURED = Metric("transferred_pct", "transfers %", 1), Metric("detoured_pct", "detours %", 1)
 ON_TIME = Metric("on_time_pct", "on time %", 1)
-TABLE_6: dict[Metric, Sequence[str]] = {
+TABLE_6: Published = {
     SERVED: ["22-28", "59-72", "68-71", "78-91"],
     TRANSFERRED: ["8-13", "20-34", "18-19", "15-21"],
     DETOURED: ["13-19", "25-45", "23-28", "13-14"],
@@ -41,7 +51,7 @@ TABLE_6: dict[Metric, Sequence[str]] = {
 }
 
 
-def dycos(lab: Lab) -> Iterator[Section]:
+def dycos(lab: ExperimentRunner) -> Iterator[Section]:
     """Table 6 gives three runs for each number of drivers, which stand here as a range."""
     two = {name: VARIANTS[name] for name in ("both", "detours only")}
     anywhere = _in_lille(lab, "lille", "any two stations", VARIANTS, DRIVERS)
@@ -57,20 +67,20 @@ def dycos(lab: Lab) -> Iterator[Section]:
 
     large = _with_rates(lab.run("manhattan", "carpool", VARIANTS | DIRECT_FIRST, "none", 3, **LARGE))
     many = by(large, "policy")
-    columns: dict[Metric, Sequence[str]] = {metric: [] for metric in (SERVED, WAIT, TRANSFERRED, DETOURED, CPU)}
+    columns = dict.fromkeys((SERVED, WAIT, TRANSFERRED, DETOURED, CPU), ())
     title = f"{large['requests'].max():,} requests on all of Manhattan"
-    yield Section(title, beside(many, columns, "journeys"), about(large))
+    yield Section(title, side_by_side(many, columns, "journeys"), table_notes(large))
 
-    most, ended, lined = map(_largest_fleet, (anywhere, termini, lines))
-    yield _causes(lab, most, lined["both"])
+    most, by_termini, by_line = map(_largest_fleet, (anywhere, termini, lines))
+    yield _causes(lab, most, by_line["both"])
     fleets = by(by(anywhere, "policy")["both"], "set_vehicles")
     gains, adds = "Transfers and detours serve more riders", "Transfers add to what detours give"
     yield claims(
         claim(f"{gains} (20 drivers)", most["both"], most["neither"], SERVED, 1),
         claim(f"{gains} (Manhattan)", many["both"], many["neither"], SERVED, 1),
         claim(f"{adds} (20 drivers)", most["both"], most["detours only"], SERVED, 1),
-        claim(f"{adds} (20, terminus to terminus)", ended["both"], ended["detours only"], SERVED, 1),
-        claim(f"{adds} (20, along one line)", lined["both"], lined["detours only"], SERVED, 1),
+        claim(f"{adds} (20, terminus to terminus)", by_termini["both"], by_termini["detours only"], SERVED, 1),
+        claim(f"{adds} (20, along one line)", by_line["both"], by_line["detours only"], SERVED, 1),
         claim(f"{adds} (Manhattan)", many["both"], many["detours only"], SERVED, 1),
         claim("20 drivers serve more than 5", fleets[20], fleets[5], SERVED, 1),
         claim("With 20 drivers, a smaller share change than with 10", fleets[20], fleets[10], TRANSFERRED, -1),
@@ -79,7 +89,7 @@ def dycos(lab: Lab) -> Iterator[Section]:
 
 
 def _in_lille(
-    lab: Lab, name: str, routes: lille.Routes, policies: dict[str, str], fleets: Sequence[int], **keys: Any
+    lab: ExperimentRunner, name: str, routes: lille.Routes, policies: dict[str, str], fleets: Sequence[int], **keys: Any
 ) -> pd.DataFrame:
     """Run the paper's requests. Each seed draws a file of drivers, which is kept beside the results."""
     folder, seeds = lab.folder / "instance", SEEDS if lab.seeds is None else lab.seeds
@@ -101,7 +111,7 @@ def _in_lille(
     own = dataclasses.replace(lab, seeds=None, keys={k: v for k, v in lab.keys.items() if k not in INSTANCE_KEYS})
     summary = own.run(name, "carpool", policies, "none", 1, vary={"offers": offers}, **instance | NO_LIMITS | keys)
     summary[["set_vehicles", "seed"]] = summary.pop("set_offers").str.extract(r"-(\d+)-(\d+)\.csv$").astype(int)
-    on_time = [lille.on_time_pct(read_run(lab.folder / name / RUNS / run).logs.requests) for run in summary["run"]]
+    on_time = [lille.on_time_pct(logs.requests) for logs in lab.logs(name, summary)]
     return _with_rates(summary.assign(on_time_pct=on_time, data="Table 5 on a sketch of Lille, with drawn drivers"))
 
 
@@ -109,14 +119,14 @@ def _table_6(title: str, summary: pd.DataFrame, *notes: str) -> Section:
     both = by(summary, "policy")["both"]
     paper = {metric: TABLE_6[metric] for metric in (SERVED, TRANSFERRED, DETOURED)}
     paper |= {WAIT: [], ON_TIME: [], CPU: []}
-    return against_paper(title, by(both, "set_vehicles"), paper, "drivers", about(both, *notes))
+    return against_paper(title, by(both, "set_vehicles"), paper, "drivers", table_notes(both, *notes))
 
 
 def _largest_fleet(summary: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return by(list(by(summary, "set_vehicles").values())[-1], "policy")
 
 
-def _causes(lab: Lab, most: dict[str, pd.DataFrame], lined: pd.DataFrame) -> Section:
+def _causes(lab: ExperimentRunner, most: dict[str, pd.DataFrame], one_line: pd.DataFrame) -> Section:
     """Change one thing at a time: the priority of direct rides, the drivers' routes, the limits and the streets."""
     both = {"both": VARIANTS["both"]}
     routes: lille.Routes = "any two stations"
@@ -125,12 +135,12 @@ def _causes(lab: Lab, most: dict[str, pd.DataFrame], lined: pd.DataFrame) -> Sec
     rows = {
         "Lille": most["both"],
         "Lille, direct rides first": _in_lille(lab, "lille-direct", routes, DIRECT_FIRST, DRIVERS[-1:]),
-        "Lille, drivers along one line": lined,
+        "Lille, drivers along one line": one_line,
         "Lille, the limits of carpool": _in_lille(lab, "lille-limits", routes, both, DRIVERS[-1:], **usual),
         "Midtown": midtown["both"],
         "Midtown, direct rides first": midtown["direct first"],
     }
-    table = beside(rows, {SERVED: [], TRANSFERRED: [], DETOURED: [], WAIT: []}, "setting")
+    table = side_by_side(rows, {SERVED: [], TRANSFERRED: [], DETOURED: [], WAIT: []}, "setting")
     note = f"With 20 drivers, and in Lille between {routes} unless stated. The paper: {TABLE_6[TRANSFERRED][-1]}%."
     return Section("What sets the share of transfers", table, [note])
 

@@ -1,28 +1,28 @@
 """The five scenarios of Castagna et al. (2021), with the policy of the `paper` training preset.
 
 The paper gives no perception radius, and every gain depends on it. So each is reported over several, and the main
-one is that at which our base serves most nearly what theirs does. No other scenario has a say in that choice.
+one is that at which our base serves most nearly what theirs does. The other scenarios play no part in that choice.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import pandas as pd
 
 from ridezoo.study.comparison import DETOUR, KM, SERVED, SHARED, SPREAD, WAIT, Metric
-from ridezoo.study.reproduce.lab import Lab, Section, about, against_paper, by, claim, claims
-from ridezoo.study.results import RUNS, read_run
+from ridezoo.study.reproduce.runner import ExperimentRunner
+from ridezoo.study.reproduce.sections import Published, Section, against_paper, by, claim, claims, table_notes
 
 POLICY, SEEDS = "ppo,shipped=paper", 20
 RADII_S = (60, 90, 120, 180)
 BASE_SERVED_PCT = 74
 ZONE_RANGES = {"1-3": 3, "4-7": 7, "8-12": 12, "13-20": 20, "21-30": 30, "31-50": 50}
 BASE, SHARING, FIXED, ALONE, BOTH = "Base", "Sharing only", "Sharing, fixed zones", "D2R2 only", "D2R2 and sharing"
-SERVICE: dict[Metric, Sequence[str]] = {
+SERVICE: Published = {
     SERVED: [str(BASE_SERVED_PCT), "96.63", "96.63", "95", "96.63"],
     WAIT: ["-", "226", "-", "253", "196"],
     SHARED: ["0", "80", "70", "0", "68"],
 }
-WORK: dict[Metric, Sequence[str]] = {
+WORK: Published = {
     DETOUR: ["-", "1.7", "1.5", "-", "1.5"],
     SPREAD: ["-", "-", "9.1", "-", "7.9"],
     KM: ["-", "-", "-", "-", "140.3"],
@@ -40,7 +40,7 @@ CLAIMS = (
 )
 
 
-def d2r2(lab: Lab) -> Iterator[Section]:
+def d2r2(lab: ExperimentRunner) -> Iterator[Section]:
     """The paper's figures are those of its text, since its tables are not at hand."""
     vary = {"perception_radius_s": [lab.keys["perception_radius_s"]] if "perception_radius_s" in lab.keys else RADII_S}
     shared = lab.run("sharing", "d2r2", POLICY, ["none", "fixed-zones", "d2r2"], SEEDS, vary=vary)
@@ -53,7 +53,7 @@ def d2r2(lab: Lab) -> Iterator[Section]:
     rows = radii[main]
 
     ceiling = 100 - 100 * shared["too_large"].sum() / shared["requests"].sum()
-    notes = about(
+    notes = table_notes(
         pd.concat([rows[SHARING], rows[FIXED], rows[BOTH]]),
         f"The paper gives no radius. Of {', '.join(radii)}, our base is nearest to its {BASE_SERVED_PCT}% at {main}.",
         f"Parties that do not fit put the ceiling at {ceiling:.1f}% here, and at 96.63% in the paper.",
@@ -68,16 +68,10 @@ def d2r2(lab: Lab) -> Iterator[Section]:
         radius: [claim(text, runs[one], runs[other], metric, sign) for text, one, other, metric, sign in CLAIMS]
         for radius, runs in radii.items()
     }
-    yield claims(*verdicts[main])._replace(title=f"The paper's claims, at a radius of {main}")
-    table = pd.DataFrame(
-        [
-            [text, radius, *rest]
-            for same in zip(*verdicts.values(), strict=True)
-            for radius, (text, *rest) in zip(radii, same, strict=True)
-        ],
-        columns=["claim", "radius", "metric", "our difference", "verdict"],
-    )
-    yield Section("The claims over the radius", table)
+    yield claims(*verdicts[main], title=f"The paper's claims, at a radius of {main}")
+    every = claims(*(verdicts[radius][i] for i in range(len(CLAIMS)) for radius in radii)).table
+    every.insert(1, "radius", list(radii) * len(CLAIMS))
+    yield Section("The claims over the radius", every)
 
 
 def matching_radius(bases: dict[str, pd.DataFrame]) -> str:
@@ -103,16 +97,15 @@ def _over_the_radius(radii: dict[str, dict[str, pd.DataFrame]]) -> Section:
         radius: pd.DataFrame({name: runs[name].set_index("seed")[SERVED.column] for name in metrics})
         for radius, runs in radii.items()
     }
-    theirs: dict[Metric, Sequence[str]] = {metric: [paper[name]] * len(rows) for name, metric in metrics.items()}
+    theirs = {metric: [paper[name]] * len(rows) for name, metric in metrics.items()}
     return against_paper("Service over the radius", rows, theirs, "radius", [])
 
 
-def _zones(lab: Lab, runs: pd.DataFrame) -> Section:
-    zones = (read_run(lab.folder / "sharing" / RUNS / run).logs.zones for run in runs["run"])
+def _zones(lab: ExperimentRunner, runs: pd.DataFrame) -> Section:
+    zones = (logs.zones for logs in lab.logs("sharing", runs))
     counts = pd.Series([count for table in zones if len(table) for count in table.groupby("time_s").size()], dtype=int)
-    shares = 100 * pd.cut(counts, [0, *ZONE_RANGES.values()], labels=list(ZONE_RANGES)).value_counts(
-        normalize=True, sort=False
-    )
+    ranges = pd.cut(counts, [0, *ZONE_RANGES.values()], labels=list(ZONE_RANGES))
+    shares = 100 * ranges.value_counts(normalize=True, sort=False)
     ours = (
         f"Ours: {counts.min()} to {counts.max()} zones in {len(counts):,} fits, with a median of {counts.median():.0f}."
     )

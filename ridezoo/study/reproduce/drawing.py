@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from ridezoo.base.files import atomic
 from ridezoo.study.report.layout import COLOURS, ROW, STYLE, WIDTH, short
-from ridezoo.study.reproduce.lab import Panel, Section
+from ridezoo.study.reproduce.sections import Panel, Section
 
 OURS, THEIRS = {"color": COLOURS[0], "marker": "o"}, {"color": COLOURS[1], "marker": "D"}
 APART = 0.13

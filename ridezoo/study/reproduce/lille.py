@@ -107,20 +107,17 @@ def write_drivers(path: Path, count: int, routes: Routes, seed: int) -> Path:
     }
     pairs = [pair for group in ends[routes] for pair in itertools.permutations(group, 2)]
     when, where = np.random.default_rng(seed).random((count, 2)).T
-    offers = pd.DataFrame([pairs[int(lot * len(pairs))] for lot in where], columns=["origin", "destination"])
+    offers = pd.DataFrame([pairs[int(draw * len(pairs))] for draw in where], columns=["origin", "destination"])
     return _write(path, offers.assign(time_s=seconds_of(FIRST) + when * (seconds_of(LAST) - seconds_of(FIRST))))
 
 
 def on_time_pct(requests: pd.DataFrame) -> float:
     """Return the share of Table 5 that a run's log of requests delivers by the latest arrival."""
     start_s = seconds_of(FIRST)
-    due_s = {
-        (STATIONS.index(r.origin), seconds_of(r.earliest) - start_s, STATIONS.index(r.destination)): seconds_of(
-            r.latest
-        )
-        - start_s
-        for r in REQUESTS
-    }
+    due_s = {}
+    for r in REQUESTS:
+        key = STATIONS.index(r.origin), seconds_of(r.earliest) - start_s, STATIONS.index(r.destination)
+        due_s[key] = seconds_of(r.latest) - start_s
     arrivals = requests[["origin", "time_s", "destination", "dropoff_s"]].itertuples(index=False)
     return 100 * sum(at_s <= due_s[int(a), round(time_s), int(b)] for a, time_s, b, at_s in arrivals) / len(REQUESTS)
 

@@ -1,23 +1,24 @@
 """Table 2 of Maaskri et al. (2022), at the speed that the paper states and at one that its distances allow."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import pandas as pd
 
-from ridezoo.study.comparison import KM, SERVED, SPREAD, WAIT, Metric
-from ridezoo.study.reproduce.lab import Lab, Section, about, against_paper, by, claim, claims
+from ridezoo.study.comparison import KM, SERVED, SPREAD, WAIT
+from ridezoo.study.reproduce.runner import ExperimentRunner
+from ridezoo.study.reproduce.sections import Published, Section, against_paper, by, claim, claims, table_notes
 
 SEEDS = 20
 SPEEDS_KMH = (35, 45)
 """The paper states the first. At the second, our base is near its base in service."""
-TABLE_2: dict[Metric, Sequence[str]] = {
+TABLE_2: Published = {
     SERVED: ["83.88", "90.10", "90.25"],
     WAIT: ["308", "242", "215"],
     KM: ["124.22", "135.26", "136.38"],
 }
 
 
-def drbd(lab: Lab) -> Iterator[Section]:
+def drbd(lab: ExperimentRunner) -> Iterator[Section]:
     """The base is the paper's central dispatcher. `greedy` stands in for its rule of sharing on the route."""
     vary = {} if "speed_kmh" in lab.keys else {"speed_kmh": SPEEDS_KMH}
     bases = lab.run("base", "drbd", "nearest", "none", SEEDS, vary=vary)
@@ -35,13 +36,13 @@ def drbd(lab: Lab) -> Iterator[Section]:
     for speed, runs in by(sharing, "speed").items():
         base, (shared, both) = by(bases, "speed")[speed], by(runs, "rebalancer").values()
         rows = {"Base": base, "Sharing only": shared, "DRBD and sharing": both}
-        yield against_paper(f"Table 2, at {speed}", rows, TABLE_2, "scenario", about(runs, *notes))
+        yield against_paper(f"Table 2, at {speed}", rows, TABLE_2, "scenario", table_notes(runs, *notes))
         notes = []
-        verdicts.append(_claims(base, shared, both)._replace(title=f"The paper's claims, at {speed}"))
+        verdicts.append(_claims(base, shared, both, speed))
     yield from verdicts
 
 
-def _claims(base: pd.DataFrame, shared: pd.DataFrame, both: pd.DataFrame) -> Section:
+def _claims(base: pd.DataFrame, shared: pd.DataFrame, both: pd.DataFrame, speed: str) -> Section:
     return claims(
         claim("Sharing serves more than the base", shared, base, SERVED, 1),
         claim("Sharing shortens the wait", shared, base, WAIT, -1),
@@ -50,4 +51,5 @@ def _claims(base: pd.DataFrame, shared: pd.DataFrame, both: pd.DataFrame) -> Sec
         claim("DRBD shortens the wait further", both, shared, WAIT, -1),
         claim("DRBD spreads the work more evenly", both, shared, SPREAD, -1),
         claim("Rebalancing adds distance", both, shared, KM, 1),
+        title=f"The paper's claims, at {speed}",
     )

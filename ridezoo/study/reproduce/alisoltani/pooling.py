@@ -16,7 +16,8 @@ from ridezoo.study.reproduce.alisoltani.setting import (
     against_first,
     section,
 )
-from ridezoo.study.reproduce.lab import Lab, Section, about, claim, claims
+from ridezoo.study.reproduce.runner import ExperimentRunner
+from ridezoo.study.reproduce.sections import Section, claim, claims, table_notes
 
 KEYS = {"depots": 2272, "central_depots": 9, "central_vehicles": 180, "vehicles": 1680}
 TABLE_4 = {
@@ -44,7 +45,7 @@ def _equation_5(runs: pd.DataFrame) -> pd.Series:
     return wait_s / MAX_WAIT_S + times + distance
 
 
-def shareability(lab: Lab) -> Iterator[Section]:
+def shareability(lab: ExperimentRunner) -> Iterator[Section]:
     """The methods are compared in clusters of 50, and all else uses the 30 that the paper chooses."""
     study = Study(lab, KEYS, _equation_5)
     kinds = {kind: _spec(kind, 50) for kind in ("kmeans", "hierarchical", "temporal", "spatial")}
@@ -52,7 +53,7 @@ def shareability(lab: Lab) -> Iterator[Section]:
     ours, hierarchical, temporal, spatial = methods.values()
     found = "The paper's riders wait 27 s. Its hierarchical clustering is 5% quicker than k-means."
     paper = {EXCESS: ["0", "0.64", "1.99", "4.04"]}
-    yield section("Clustering method, in clusters of 50", methods, "clustering", dict(paper), about(ours, found))
+    yield section("Clustering method, in clusters of 50", methods, "clustering", paper, table_notes(ours, found))
 
     ways = {"greedy only": "shareability,max_nodes=1", "always en route": f"{_spec()},en_route=always"}
     searches = against_first(study.run("search", {"as it is": _spec()} | ways))
@@ -67,14 +68,13 @@ def shareability(lab: Lab) -> Iterator[Section]:
     }
     found = "The paper's sums of squares choose 30 for k-means, and 125 for hierarchical clustering."
     paper = {EXCESS: [], SIZE: ["-", "-", "30", "-", "-", "125"]}
-    yield section("Cluster size", sizes, "clustering, size", dict(paper), [found])
+    yield section("Cluster size", sizes, "clustering, size", paper, [found])
 
     policies = {kind: f"shareability,clustering={kind},cluster_size=50,max_nodes=1000000" for kind in ("none", *kinds)}
     rows = against_first(study.run("small", dict(list(policies.items())[:3]), **SMALL))
     title, paper = "The gap to the unclustered search, on 112 requests", {EXCESS: ["0", "3.22", "3.22"]}
-    yield section(
-        title, rows, "clustering", dict(paper), ["The paper: 3.22% above the optimum. Only an exact row is optimal."]
-    )
+    found = "The paper: 3.22% above the optimum. Only an exact row is optimal."
+    yield section(title, rows, "clustering", paper, [found])
 
     rows = {"20 min": usual}
     for minutes in (40, 10, 4):
@@ -85,15 +85,15 @@ def shareability(lab: Lab) -> Iterator[Section]:
     rows = {}
     for count in TABLE_4:
         name = f"{count:,}"
-        rows |= (
-            {name: usual} if count == KEYS["depots"] else study.run(f"depots-{count}", {name: _spec()}, depots=count)
-        )
+        if count == KEYS["depots"]:
+            rows[name] = usual
+        else:
+            rows |= study.run(f"depots-{count}", {name: _spec()}, depots=count)
     depots, theirs = against_first(rows), zip(*TABLE_4.values(), strict=True)
     changes = [[f"{100 * (figure / column[0] - 1):.2f}" for figure in column] for column in theirs]
     found = "Our fleet is the same in every row. The paper's grows with the depots."
-    yield section(
-        "Local depots", depots, "depots", dict(zip((MORE_WAIT, MORE_KM, MORE_DRIVING), changes, strict=True)), [found]
-    )
+    paper = dict(zip((MORE_WAIT, MORE_KM, MORE_DRIVING), changes, strict=True))
+    yield section("Local depots", depots, "depots", paper, [found])
 
     few, *_, many = depots.values()
     yield claims(

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ridezoo.study.comparison import CPU, EXACT, SERVED, WAIT, Metric
-from ridezoo.study.reproduce.lab import Lab, Section, against_paper, by
+from ridezoo.study.reproduce.runner import ExperimentRunner
+from ridezoo.study.reproduce.sections import Published, Section, against_paper, by
 
 SEEDS, MAX_WAIT_S = 3, 900
 SETTING: dict[str, Any] = {
@@ -40,7 +41,7 @@ Rows = dict[str, pd.DataFrame]
 class Study(NamedTuple):
     """One paper's scenario keys, and its objective for each served rider."""
 
-    lab: Lab
+    lab: ExperimentRunner
     keys: dict[str, Any]
     objective: Callable[[pd.DataFrame], pd.Series]
 
@@ -52,10 +53,8 @@ class Study(NamedTuple):
             keys["central_vehicles"] = int(share * float(self.lab.keys["vehicles"]))
         summary = self.lab.run(name, "manhattan-traffic", policies, "depots", seeds, **keys)
         served = summary["served"].where(summary["served"] > 0)
-        summary["driving_each_s"], summary["km_each"] = (
-            3600 * summary["driving_h"] / served,
-            summary["driven_km"] / served,
-        )
+        summary["driving_each_s"] = 3600 * summary["driving_h"] / served
+        summary["km_each"] = summary["driven_km"] / served
         return by(summary.assign(objective=self.objective(summary)), "policy")
 
 
@@ -75,7 +74,7 @@ def against_first(rows: Rows) -> Rows:
     }
 
 
-def section(title: str, rows: Rows, heading: str, paper: dict[Metric, Sequence[str]], notes: Sequence[str]) -> Section:
+def section(title: str, rows: Rows, heading: str, paper: Published, notes: Sequence[str]) -> Section:
     """Return a table of the usual metrics, and of those of `paper`."""
-    usual: dict[Metric, Sequence[str]] = dict.fromkeys((SERVED, WAIT, DRIVING_EACH), ())
-    return against_paper(title, rows, usual | paper | {EXACT: (), CPU: ()}, heading, notes)
+    metrics = {SERVED: (), WAIT: (), DRIVING_EACH: (), **paper, EXACT: (), CPU: ()}
+    return against_paper(title, rows, metrics, heading, notes)

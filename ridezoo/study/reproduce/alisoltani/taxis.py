@@ -13,7 +13,8 @@ from ridezoo.study.reproduce.alisoltani.setting import (
     against_first,
     section,
 )
-from ridezoo.study.reproduce.lab import Lab, Section, about, claim, claims
+from ridezoo.study.reproduce.runner import ExperimentRunner
+from ridezoo.study.reproduce.sections import Section, claim, claims, table_notes
 
 DTAD, SEEDS = "dtad,solve_s=600", 5
 FLEET_SCALE = 2
@@ -31,7 +32,7 @@ KEYS = {
 """About the paper's area and requests an hour. Ten minutes are known ahead, and getting in and out takes one."""
 
 
-def dtad(lab: Lab) -> Iterator[Section]:
+def dtad(lab: ExperimentRunner) -> Iterator[Section]:
     """The objective is the driving time."""
     study = Study(lab, KEYS, lambda runs: runs["driving_each_s"])
     kinds = {"sequence function": "kmeans", "temporal": "temporal", "spatial": "spatial"}
@@ -44,7 +45,7 @@ def dtad(lab: Lab) -> Iterator[Section]:
         "Sizes 20 and 160 differ by less than 0.1%. Its riders wait under 2 s."
     )
     paper = {EXCESS: ["0", "-", "-", "0-0.1", "-", "-"], MORE_PRIVATE: ["0", "-", "-", "0.07", "0.00", "-"]}
-    yield section("Clustering method and size", rows, "clustering, size", dict(paper), about(ours, found))
+    yield section("Clustering method and size", rows, "clustering, size", paper, table_notes(ours, found))
 
     policies = {"none": f"{DTAD},clustering=none,max_nodes=5000000"}
     rows = study.run(
@@ -57,7 +58,7 @@ def dtad(lab: Lab) -> Iterator[Section]:
     limits = against_first({"2 min": rows["2 min"], "6 min": ours, "10 min": rows["10 min"]})
     found = "The paper: from 2 to 10 minutes, the total wait rises from 3.83 to 4.43 h."
     paper = {MORE_WAIT: ["0", "3.7", "15.7"], MORE_KM: ["0", "-", "-0.05"]}
-    yield section("The fixed part of the waiting limit", limits, "limit", dict(paper), [found])
+    yield section("The fixed part of the waiting limit", limits, "limit", paper, [found])
 
     rows = {f"{FLEET_SCALE * LOCAL[0]}": ours}
     for local in LOCAL[1:]:
@@ -68,7 +69,7 @@ def dtad(lab: Lab) -> Iterator[Section]:
         "The paper: from 142 to 187 local taxis, the total wait falls from 3.97 to 3.89 h, and driving rises by 1.64 h."
     )
     paper = {MORE_WAIT: ["0", "-", "-", "-2.0"], EXCESS: []}
-    yield section("Taxis at the local depots", fleets, "taxis", dict(paper), [found])
+    yield section("Taxis at the local depots", fleets, "taxis", paper, [found])
 
     few, *_, many = fleets.values()
     yield claims(

@@ -1,6 +1,6 @@
 import psutil
 
-from ridezoo.cli import head_start
+from ridezoo.cli import precompile
 from ridezoo.envs.engine import motion, perception
 from ridezoo.envs.simulation import Simulation
 from tests.cities import SMALL
@@ -9,7 +9,7 @@ from tests.cities import SMALL
 def test_a_second_process_starts_only_on_an_empty_cache_and_ends_with_the_block(tmp_path, monkeypatch):
     def started():
         before = set(psutil.Process().children())
-        with head_start.head_start("demo", ["greedy"], []):
+        with precompile.compile_in_background("demo", ["greedy"], []):
             return set(psutil.Process().children()) - before
 
     monkeypatch.setenv("RIDEZOO_CACHE", str(tmp_path))
@@ -20,9 +20,9 @@ def test_a_second_process_starts_only_on_an_empty_cache_and_ends_with_the_block(
     assert not started()
 
 
-def test_the_rehearsal_compiles_what_a_real_episode_needs_and_runs_no_code_of_the_users(tmp_path):
+def test_the_second_process_compiles_what_a_real_episode_needs_and_runs_no_code_of_the_users(tmp_path):
     (tmp_path / "mine.py").write_text("raise SystemExit")
-    head_start.rehearse("demo", ["greedy", f"{tmp_path}/mine.py:Mine"], ["none"])
+    precompile.compile_kernels("demo", ["greedy", f"{tmp_path}/mine.py:Mine"], ["none"])
     compiled = [len(kernel.signatures) for kernel in (motion.advance, perception.perceive)]
     Simulation("demo", **SMALL).play("greedy")
     assert min(compiled) > 0 and compiled == [len(k.signatures) for k in (motion.advance, perception.perceive)]

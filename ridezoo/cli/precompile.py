@@ -16,15 +16,15 @@ from ridezoo.base.errors import InputError
 from ridezoo.base.files import cache_dir
 
 LONGEST_S = 60.0
-"""After so long, the other process is not waited for."""
+"""The longest time for which this process waits for the other one's kernels."""
 
 
 @contextmanager
-def head_start(scenario: str, policies: Sequence[str], rebalancers: Sequence[str]) -> Iterator[None]:
-    """Run `rehearse` in another process for as long as the block lasts. Its failure only costs time."""
+def compile_in_background(scenario: str, policies: Sequence[str], rebalancers: Sequence[str]) -> Iterator[None]:
+    """Run `compile_kernels` in another process for as long as the block lasts. Its failure only costs time."""
     cache, process = cache_dir(), None
     if (os.cpu_count() or 1) > 1 and not (cache / "kernels").exists():
-        program = f"import json, sys, {__name__} as module; module.rehearse(*json.loads(sys.argv[1]))"
+        program = f"import json, sys, {__name__} as module; module.compile_kernels(*json.loads(sys.argv[1]))"
         command = [sys.executable, "-P", "-c", program, json.dumps([scenario, policies, rebalancers])]
         quiet = subprocess.DEVNULL
         with suppress(OSError):
@@ -44,7 +44,7 @@ def head_start(scenario: str, policies: Sequence[str], rebalancers: Sequence[str
         process.wait()
 
 
-def rehearse(scenario: str, policies: Sequence[str], rebalancers: Sequence[str]) -> None:
+def compile_kernels(scenario: str, policies: Sequence[str], rebalancers: Sequence[str]) -> None:
     """Play a few rides on a ring of streets with those of the methods that are built in, which caches their kernels."""
     import numpy as np
 

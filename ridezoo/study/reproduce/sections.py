@@ -1,17 +1,16 @@
-"""What all reproductions share: running an experiment into its folder, judging a claim, and writing up."""
+"""The sections of a reproduction's page: our figures beside the paper's, and a verdict on each of its claims."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ridezoo.base.progress import note
 from ridezoo.study.comparison import DISTANCE, SERVED, Estimate, Metric, caveats, headline, paired
-from ridezoo.study.evaluation import evaluate
 from ridezoo.study.exports import markdown_text, to_markdown
+
+Published = Mapping[Metric, Sequence[str]]
+"""The metrics of a table, each with the paper's figure for every row, or with none."""
 
 
 class Panel(NamedTuple):
@@ -24,7 +23,7 @@ class Panel(NamedTuple):
 
 
 class Section(NamedTuple):
-    """A table of text, with its title and what must be said beside it."""
+    """A table of text, with its title and the notes that go with it."""
 
     title: str
     table: pd.DataFrame
@@ -32,36 +31,7 @@ class Section(NamedTuple):
     panels: Sequence[Panel] = ()
 
 
-@dataclass(frozen=True)
-class Lab:
-    """The user's choices. Their `seeds` and scenario `keys` go before an experiment's own."""
-
-    folder: Path
-    seeds: int | None = None
-    workers: int = 1
-    keys: dict[str, Any] = field(default_factory=dict)
-    resume: bool = False
-    overwrite: bool = False
-
-    def run(self, name: str, scenario: str, policies: Any, rebalancers: Any, seeds: int, **keys: Any) -> pd.DataFrame:
-        """Evaluate into the subfolder `name`."""
-        note(f"Experiment: {name}")
-        return evaluate(
-            scenario,
-            policies=policies,
-            rebalancers=rebalancers,
-            seeds=seeds if self.seeds is None else self.seeds,
-            workers=self.workers,
-            out=self.folder / name,
-            resume=self.resume,
-            overwrite=self.overwrite,
-            report=False,
-            progress=True,
-            **keys | self.keys,
-        )
-
-
-def about(summary: pd.DataFrame, *more: str) -> list[str]:
+def table_notes(summary: pd.DataFrame, *more: str) -> list[str]:
     """Return the notes that go with any table of these runs."""
     return [f"{headline(summary)}.", *more, *caveats(summary)]
 
@@ -76,7 +46,7 @@ def cell(runs: pd.DataFrame, metric: Metric) -> str:
     return Estimate.of(runs[metric.column]).text(metric.decimals)
 
 
-def beside(rows: dict[str, pd.DataFrame], paper: dict[Metric, Sequence[str]], heading: str = "") -> pd.DataFrame:
+def side_by_side(rows: dict[str, pd.DataFrame], paper: Published, heading: str = "") -> pd.DataFrame:
     """Return a table with a row for each set of runs. The paper's figures, where given, follow ours."""
     table = pd.DataFrame({heading: list(rows)})
     for metric, theirs in paper.items():
@@ -89,15 +59,15 @@ def beside(rows: dict[str, pd.DataFrame], paper: dict[Metric, Sequence[str]], he
 
 
 def against_paper(
-    title: str, rows: dict[str, pd.DataFrame], paper: dict[Metric, Sequence[str]], heading: str, notes: Sequence[str]
+    title: str, rows: dict[str, pd.DataFrame], paper: Published, heading: str, notes: Sequence[str]
 ) -> Section:
-    """Return the table of `beside`, with a panel for each metric that the paper has figures of."""
+    """Return the table of `side_by_side`, with a panel for each metric that the paper has figures of."""
     panels = [
         Panel(metric.label, [Estimate.of(runs[metric.column]) for runs in rows.values()], theirs)
         for metric, theirs in paper.items()
         if theirs
     ]
-    return Section(title, beside(rows, paper, heading), notes, panels)
+    return Section(title, side_by_side(rows, paper, heading), notes, panels)
 
 
 def claim(text: str, runs: pd.DataFrame, others: pd.DataFrame, metric: Metric, sign: int) -> list[str]:
@@ -115,9 +85,9 @@ def claim(text: str, runs: pd.DataFrame, others: pd.DataFrame, metric: Metric, s
     return [text, metric.label, ours, verdict]
 
 
-def claims(*rows: list[str]) -> Section:
+def claims(*rows: list[str], title: str = "The paper's claims") -> Section:
     """Return the table of a paper's claims."""
-    return Section("The paper's claims", pd.DataFrame(rows, columns=["claim", "metric", "our difference", "verdict"]))
+    return Section(title, pd.DataFrame(rows, columns=["claim", "metric", "our difference", "verdict"]))
 
 
 def write_up(title: str, command: str, sections: Iterable[Section], picture: str = "") -> str:
