@@ -1,5 +1,6 @@
 # make demo [SCENARIO=d2r2]   train for a minute, then compare with greedy and insertion
 # make test                   lint, types, import layers and tests
+# make quick                  the same without the tests in tests/slow.txt, in about two minutes
 # make bench [PARTS=scale]    speed and memory; needs the real data
 # make leaderboard            rewrite docs/leaderboard.*; needs the real data
 
@@ -11,8 +12,9 @@ TORCH ?= cpu
 PARTS ?= peers release scale methods zones training startup
 OUT := runs/$(SCENARIO)-$(shell date +%Y%m%d-%H%M%S)
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: demo test install browser bench leaderboard
+.PHONY: demo test quick lint install browser bench leaderboard
 
 demo: install
 	$(BIN)/ridezoo train --scenario $(SCENARIO) --minutes $(MINUTES) --out $(OUT)/ppo
@@ -21,11 +23,17 @@ demo: install
 
 test:
 	$(MAKE) --jobs=2 install browser
+	$(MAKE) lint
+	$(PYTEST)
+
+quick: lint
+	RIDEZOO_DATA= $(PYTEST) $$(sed -n 's|^tests/|--deselect=&|p' tests/slow.txt)
+
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n 2 --dist loadfile
 
 install: .venv/installed
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import ridezoo
-from ridezoo.base.jit import cpu_time
+from ridezoo.jit import cpu_time  # the path that every release has
 
 JITTER_S = 150
 

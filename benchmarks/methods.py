@@ -23,6 +23,5 @@ def main() -> None:
         for pair in pairs
     ]
     show("An episode of manhattan-peak", ["policy", "rebalancer", "CPU s", "x greedy with none"], rows)
-    print(
-        f"dycos on 20 requests and 20 drivers: {episode('carpool', 'dycos', vehicles=20, **SMALL)['cpu_s']:.3f} CPU s"
-    )
+    cpu_s = episode("carpool", "dycos", vehicles=20, **SMALL)["cpu_s"]
+    print(f"dycos on 20 requests and 20 drivers: {cpu_s:.3f} CPU s")

@@ -35,6 +35,17 @@ def real_data():
 
 
 @pytest.fixture
+def unrendered(monkeypatch):
+    """Figures are built, but saved as empty files. Rendering takes most of the time of a report."""
+
+    def save(figure, target, **options):
+        if isinstance(target, str | Path):
+            Path(target).touch()
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", save)
+
+
+@pytest.fixture
 def cli(monkeypatch, capsys, tmp_path):
     """Run the command line in this process, in an empty folder. Return its exit code and all that it printed."""
     from ridezoo.cli import main

@@ -1,9 +1,7 @@
 import psutil
 
 from ridezoo.cli import precompile
-from ridezoo.envs.engine import motion, perception
-from ridezoo.envs.simulation import Simulation
-from tests.cities import SMALL
+from tests.cities import SMALL, run_python
 
 
 def test_a_second_process_starts_only_on_an_empty_cache_and_ends_with_the_block(tmp_path, monkeypatch):
@@ -20,9 +18,21 @@ def test_a_second_process_starts_only_on_an_empty_cache_and_ends_with_the_block(
     assert not started()
 
 
-def test_the_second_process_compiles_what_a_real_episode_needs_and_runs_no_code_of_the_users(tmp_path):
-    (tmp_path / "mine.py").write_text("raise SystemExit")
-    precompile.compile_kernels("demo", ["greedy", f"{tmp_path}/mine.py:Mine"], ["none"])
-    compiled = [len(kernel.signatures) for kernel in (motion.advance, perception.perceive)]
-    Simulation("demo", **SMALL).play("greedy")
-    assert min(compiled) > 0 and compiled == [len(k.signatures) for k in (motion.advance, perception.perceive)]
+PROGRAM = f"""
+from ridezoo.cli.precompile import compile_kernels
+from ridezoo.envs.engine.motion import advance
+from ridezoo.envs.engine.perception import perceive
+from ridezoo.envs.simulation import Simulation
+
+compile_kernels("demo", ["greedy", "mine.py:Mine"], ["none"])
+print(len(advance.signatures), len(perceive.signatures))
+Simulation("demo", **{SMALL}).play("greedy")
+print(len(advance.signatures), len(perceive.signatures))
+"""
+
+
+def test_it_compiles_what_a_real_episode_needs_and_runs_no_code_of_the_users(tmp_path):
+    """This needs a process of its own, in which no other test has loaded the kernels."""
+    (tmp_path / "mine.py").write_text("open('executed', 'w').close()")
+    assert run_python("-c", PROGRAM, cwd=tmp_path).stdout == "1 1\n1 1\n"
+    assert not (tmp_path / "executed").exists()

@@ -51,6 +51,7 @@ def test_the_files_follow_the_contract_and_the_metrics_follow_from_them(tmp_path
     assert run.record["format"] == 2 and run.record["scenario"]["vehicles"] == 12
     assert set(run.record["inputs"]) == {"graph", "trips"} and "numba" in run.record["versions"]
     assert list(run.logs.stops)[:7] == ["vehicle", "kind", "request", "node", "arrive_s", "depart_s", "odometer_m"]
+    assert summary["served"][0] == (run.logs.stops["kind"] == "dropoff").sum() > 0
     assert measure(run.logs) == pytest.approx(summary.iloc[0][list(measure(run.logs))].to_dict())
 
 
@@ -81,7 +82,8 @@ def test_unequal_terms_and_look_ahead_are_pointed_out():
     assert "lookahead_s=60" in notes(lookahead_s=60)
 
 
-def test_a_sweep_on_all_cores_equals_the_serial_one():
+def test_a_sweep_on_all_cores_equals_the_serial_one(monkeypatch):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
     serial, parallel = (evaluate(workers=workers, **SWEEP, **FIXED) for workers in (1, 0))
     assert len(serial) == 16 and serial["run"].is_unique and set(serial["set_vehicles"]) == {8, 30}
     pd.testing.assert_frame_equal(results_of(serial), results_of(parallel))
@@ -90,19 +92,8 @@ def test_a_sweep_on_all_cores_equals_the_serial_one():
 def test_a_killed_sweep_resumes_without_redoing_or_losing_a_run(tmp_path):
     (tmp_path / "slow.py").write_text(SLOW)
     spec, out = f"{tmp_path / 'slow.py'}:Slow", tmp_path / "out"
-    command = [
-        sys.executable,
-        "-m",
-        "ridezoo",
-        "evaluate",
-        "--policy",
-        spec,
-        "--seeds",
-        "8",
-        "--out",
-        str(out),
-        *SMALL_FLAGS,
-    ]
+    command = [sys.executable, "-m", "ridezoo", "evaluate", "--policy", spec, "--seeds", "8", "--out", str(out)]
+    command += SMALL_FLAGS
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         wait_for(lambda: len(Results(out).run_folders()) >= 2)
         process.kill()
@@ -160,6 +151,15 @@ def test_a_run_of_a_newer_format_is_refused(tmp_path):
         Results(tmp_path).summary()
 
 
+def test_runs_of_an_earlier_version_are_kept_and_the_report_names_both_versions(tmp_path, unrendered):
+    evaluate(seeds=1, out=tmp_path, report=False, **SMALL)
+    record = json.loads((path := tmp_path / "runs" / "greedy_none_seed0" / "run.json").read_text())
+    today, record["versions"]["ridezoo"] = record["versions"]["ridezoo"], "0.0.1"
+    path.write_text(json.dumps(record))
+    evaluate(seeds=2, out=tmp_path, resume=True, **SMALL)
+    assert f'ridezoo,"0.0.1, {today}"' in (tmp_path / "report_files" / "data.csv").read_text()
+
+
 def test_distance_served_is_the_served_share_of_the_requested_metres():
     simulation = start([(0, 0, 2, 1), (0, 39, 33, 1)], [0], max_wait_s=60)
     simulation.play("greedy")
@@ -167,7 +167,7 @@ def test_distance_served_is_the_served_share_of_the_requested_metres():
     assert (metrics["served_pct"], metrics["served_distance_pct"]) == (50, 25)
 
 
-def test_a_label_names_a_spec_and_a_resumed_run_must_have_the_settings_behind_it(tmp_path):
+def test_a_label_names_a_spec_and_a_resumed_run_must_have_the_settings_behind_it(tmp_path, unrendered):
     def run(policies, **options):
         options |= {"rebalancers": "d2r2,label=EM", "seeds": 1, "out": tmp_path}
         return evaluate(policies=policies, **options, **SMALL)

@@ -60,7 +60,7 @@ def test_a_changed_fleet_file_is_not_resumed_but_a_sweep_of_its_scale_is(tmp_pat
         evaluate(vary={"fleet_scale": [2]}, **options)
 
 
-def test_nor_is_a_training_resumed_with_one_unless_its_checkpoint_lacks_the_hash(tmp_path, fleet):
+def test_nor_is_a_training_resumed_with_one_unless_its_checkpoint_lacks_the_hash(tmp_path, fleet, unrendered):
     config = TrainingConfig(**TINY, rollout=50, batch_size=50)
     folder = train("demo", out=tmp_path / "run", config=config, decisions=50, fleet=fleet, **KEYS)
     train(out=folder, resume=True)
@@ -79,6 +79,7 @@ def test_few_served_are_explained_by_impatience_or_by_shifts(fleet):
     assert "No vehicle was on duty" in evaluate(seeds=1, fleet=fleet, **KEYS)["unserved_cause"][0]
 
 
+@pytest.mark.usefixtures("unrendered")
 @pytest.mark.parametrize(("method", "planning"), [("adp", "ahead"), ("ppo", "ahead"), ("ppo", "next-stop")])
 def test_training_for_profit_keeps_the_most_profitable_policy_and_that_needs_fares(tmp_path, fleet, method, planning):
     own = {"value": {"hidden": [8], "samples": 100}} if planning == "ahead" else {"rollout": 50, "batch_size": 50}

@@ -54,7 +54,7 @@ def test_a_cluster_finds_relative_paths_and_gets_the_plug_ins_that_it_lacks(tmp_
         monkeypatch.setattr(ridezoo.study.cluster, "code_of", elsewhere)
         clustered = evaluate(scheduler=cluster.scheduler_address, out="out", report=False, **arguments)
     pd.testing.assert_frame_equal(clustered.filter(regex="^(?!.*cpu)"), serial.filter(regex="^(?!.*cpu)"))
-    assert all(str(tmp_path) not in path.read_text() for path in Path("out").glob("runs/*/run.json"))
+    assert [str(tmp_path) in path.read_text() for path in Path("out").glob("runs/*/run.json")] == [False, False]
     assert evaluate(out="out", resume=True, report=False, **arguments)["cpu_s"].tolist() == clustered["cpu_s"].tolist()
 
 

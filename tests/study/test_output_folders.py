@@ -20,6 +20,7 @@ from ridezoo.study.results import Results
 from ridezoo.study.training.checkpoint import load_checkpoint
 from tests.cities import line_graph, run_python
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 TINY = {"vehicles": 5, "requests": 40, "end": "18:10", "train_end": "07:10"}
 QUICK = TrainingConfig(rollout=50, batch_size=50, fleet_scales=[1], hidden=[8], checkpoint_s=0, validate_every=1)
 

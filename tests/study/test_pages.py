@@ -67,6 +67,7 @@ def test_the_report_shows_the_summarys_numbers_and_every_figure(folder, page):
         ):
             values = runs[policy, rebalancer][column]
             assert text == f"{values.mean():.{decimals}f} ± {12.7062 * values.sem():.{decimals}f}"
+    assert [tuple(row[:2]) for row in rows("differences")] == list(runs)[:-1], "all but the baseline"
     for policy, rebalancer, served, *_ in rows("differences"):
         gain = runs[policy, rebalancer]["served_pct"] - runs["greedy", "none"]["served_pct"]
         assert served.startswith(f"{gain.mean():+z.1f} ±")
@@ -100,6 +101,7 @@ def test_names_stay_text_in_every_table_format():
 
 def test_a_moved_folder_of_one_seed_with_nobody_served_still_gives_a_report(tmp_path):
     ridezoo.evaluate(seeds=1, out=tmp_path / "a", report=False, **SMALL | {"perception_radius_s": 0, "requests": 3})
+    assert pd.read_csv(tmp_path / "a" / "summary.csv")["served"].tolist() == [0]
     text = ridezoo.report(shutil.move(tmp_path / "a", tmp_path / "b")).read_text()
     assert "1 seed, so no interval" in text and "±" not in text
     with pytest.raises(ridezoo.InputError, match="Choices: greedy"):

@@ -4,9 +4,32 @@ import pandas as pd
 import pytest
 
 from ridezoo import Simulation
+from ridezoo.study.comparison import WAIT
 from ridezoo.study.reproduce import lille
 from ridezoo.study.reproduce.ben_cheikh import NO_LIMITS
 from ridezoo.study.reproduce.castagna import matching_radius
+from ridezoo.study.reproduce.drawing import span
+from ridezoo.study.reproduce.sections import claim
+
+
+@pytest.mark.parametrize(
+    ("waits_s", "sign", "difference", "verdict"),
+    [
+        # Student's t for two seeds is 12.7, and the standard error of two differences is half their gap.
+        ([120, 222], 1, "+21.0 ± 12.7", "holds"),
+        ([120, 222], -1, "+21.0 ± 12.7", "the opposite"),
+        ([80, 178], -1, "-21.0 ± 12.7", "holds"),
+        ([111, 213], 1, "+12.0 ± 12.7", "no clear difference"),
+        ([120], 1, "+20.0", "needs more seeds"),
+    ],
+)
+def test_a_claim_is_judged_by_the_paired_interval(waits_s, sign, difference, verdict):
+    runs, others = (pd.DataFrame({"seed": range(len(w)), "wait_mean_s": w}) for w in (waits_s, [100, 200]))
+    assert claim("text", runs, others, WAIT, sign) == ["text", "wait s", difference, verdict]
+
+
+def test_a_papers_figure_is_drawn_as_a_point_or_a_range():
+    assert [span(text) for text in ("1,450", "-0.05", "78-91")] == [(1450, 1450), (-0.05, -0.05), (78, 91)]
 
 
 def test_the_main_radius_is_the_one_whose_base_is_nearest_the_papers():

@@ -37,7 +37,7 @@ def _write(results: Results, baseline: str | None) -> Path:
     groups = [runs for _, runs in summary.groupby(group_keys(summary), sort=False, dropna=False)]
     names = result_tables.row_names(summary)
     profiles = [Profile.of(name, runs, results) for name, runs in zip(names, groups[:MOST_DRAWN], strict=False)]
-    records = [read_record(results.folder / RUNS / runs["run"].iloc[0]) for runs in groups]
+    records = [read_record(results.folder / RUNS / run) for run in summary["run"]]
 
     exports = results.folder / EXPORTS
     make_folder(exports)
