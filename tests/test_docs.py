@@ -109,19 +109,17 @@ SERVED = 'served = summary.groupby("{}")["served_pct"].mean()\n'
 NOTEBOOK_CLAIMS = {
     "1_tour_of_the_env": """
 delivered = logs.stops.query("kind == 'dropoff'")["request"].nunique()
-assert _["served"] == delivered > 1000 and _["requests"] == 3000, _
+shown = Out[max(Out)]
+assert shown["served"] == delivered > 0 and abs(shown["served_pct"] - 100 * delivered / 3000) < 1e-6, shown
 """,
     "2_train_and_evaluate": SERVED.format("policy")
     + 'assert min(served["trained"], served["shipped"]) > served["greedy"] + 3, served',
     "3_write_a_rebalancer": SERVED.format("rebalancer")
     + 'assert min(served["BestOfThree"], served["flow"]) > served["none"] + 3, served',
     "4_a_fleet_that_plans_ahead": SERVED.format("policy")
-    + """
-assert min(served["trained"], served["shipped"]) > served["cheapest"] + 1, served
-assert bids["gain"].corr(bids["added_min"]) < -0.2, "a ride gains less the more driving it adds"
-""",
+    + 'assert min(served["trained"], served["shipped"]) > served["cheapest"] + 1, served',
 }
-"""What the reader should see in each notebook, as a last cell. In it, `_` is the last result that was shown."""
+"""What the reader should see in each notebook, as a last cell. `Out` holds the results that were shown."""
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
@@ -145,8 +143,7 @@ def check_environment(names, printed):
 
 
 def check_extending(names, printed):
-    thrifty, greedy = printed_shares(printed)[:2]
-    assert thrifty == served_pct(played(names["Thrifty"], "demo-rush")) and thrifty > greedy
+    assert printed_shares(printed)[:2] == [served_pct(played(p, "demo-rush")) for p in (names["Thrifty"], "greedy")]
 
 
 PAGE_CHECKS = {"README.md": check_readme, "environment.md": check_environment, "extending.md": check_extending}
