@@ -14,6 +14,7 @@ from ridezoo.base.moves import install, old_name
 from ridezoo.base.version import ENV_ID, ENV_IDS, __version__
 
 if TYPE_CHECKING:
+    from ridezoo.agents.learned.algorithm import Algorithm
     from ridezoo.agents.ppo.decision_env import DecisionVecEnv
     from ridezoo.agents.ppo.gain_rewards import GainRewards
     from ridezoo.agents.ppo.vec_env import FleetVecEnv
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from ridezoo.study.training.loop import train
 
 _LAZY = {
+    "Algorithm": "agents.learned.algorithm:Algorithm",
     "Bid": "envs.views.bids:Bid",
     "BidRewards": "envs.views.bid_rewards:BidRewards",
     "Bids": "envs.views.bids:Bids",
@@ -65,6 +67,7 @@ _LAZY = {
     "train": "study.training.loop:train",
 }
 __all__ = [
+    "Algorithm",
     "Bid",
     "BidRewards",
     "Bids",

@@ -13,8 +13,7 @@ from safetensors.numpy import load_file
 
 import ridezoo
 from ridezoo import BidRewards, Rewards, Scenario, Simulation
-from ridezoo.agents.learned.config import ValueConfig
-from ridezoo.agents.ppo.config import TrainingConfig
+from ridezoo.agents.learned.config import TrainingConfig, ValueConfig
 from tests.cities import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -11,6 +11,7 @@ from ridezoo.agents.learned.config import TrainingConfig
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.base.plugins import Family
+from ridezoo.envs.engine.modes import planning_mode
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.simulation import ObservationFunction, Simulation
 from ridezoo.envs.views.bid_rewards import BidRewards
@@ -130,7 +131,7 @@ class Algorithm:
 
     def reward_terms(self, planning: str) -> Rewards | BidRewards:
         """Return the table of `config` that says what is rewarded."""
-        return self.config.bid_rewards if planning == "ahead" else self.config.rewards
+        return self.config.bid_rewards if planning_mode(planning).plans_whole_rides else self.config.rewards
 
     def policy_metadata(self) -> dict[str, Any]:
         """Return the fields of `policy.json` that only this algorithm sets."""

@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from ridezoo.base.errors import unknown
 from ridezoo.base.settings import Count, Hundreds, NotNegative, Optional, Positive, Settings, read_toml
+from ridezoo.envs.named_observations import check_observation
 from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.rewards import Rewards
 
@@ -73,7 +74,7 @@ class TrainingConfig(Settings):
 
     objective: Literal["service", "profit"] = "service"
     """What training maximises, and validation scores. `profit` turns fares on, and has rewards of its own."""
-    observation: Literal["paper", "rich"] = "rich"
+    observation: Annotated[str, AfterValidator(check_observation)] = "rich"
     """What the network sees."""
     hidden: Hidden = [64, 64, 64]  # noqa: RUF012
     """The sizes of the tanh layers, of the actor and of the critic."""

@@ -12,7 +12,7 @@ from ridezoo.base.settings import Settings
 from ridezoo.base.tensor_files import read_tensors, write_tensors
 from ridezoo.base.version import ENV_VERSION, ENV_VERSIONS, __version__
 from ridezoo.city.trips import Trips
-from ridezoo.envs.observations import OBSERVATIONS
+from ridezoo.envs.named_observations import OBSERVATIONS
 from ridezoo.envs.scenarios.scenario import DAY_S, Clock, Planning, Scenario, seconds_of
 from ridezoo.envs.views.bid_rewards import BidRewards
 

@@ -48,7 +48,7 @@ class RichAheadObservation:
     def __call__(self, vehicles: Array) -> Array:
         engine, candidates, quotes = self._engine, self._engine.pinned_candidates(), self._engine.quotes()
         # Identical empty vehicles at one node have the same row, which is computed for the first of them only.
-        first_identical = engine.candidates().searching.places.twin[vehicles]
+        first_identical = engine.candidates().searching.by_cell.representative[vehicles]
         distinct = np.flatnonzero(np.bincount(first_identical))
         rows = np.zeros(len(distinct), ROW)
         survey(engine.pinned_world, self._market, engine.scratch)

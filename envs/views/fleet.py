@@ -102,7 +102,7 @@ class Fleet:
     @property
     def twins(self) -> Array:
         """For each vehicle, the first of the identical empty vehicles at its node, or the vehicle itself if none is."""
-        return read_only(self._engine.candidates().searching.places.twin)
+        return read_only(self._engine.candidates().searching.by_cell.representative)
 
     def default_actions(self) -> Array:
         """Return for each vehicle the action that is always legal: drop off, or go on with its plan; else park."""

@@ -62,7 +62,7 @@ def ask_policy(policy: Any, name: str, planner: Planner, rng: np.random.Generato
 
 
 class PolicyFamily(Family):
-    """Finds policies. A folder that training wrote is short for `ppo,folder=...` or `adp,folder=...`."""
+    """Finds policies. A folder that training wrote is short for `METHOD,folder=...`."""
 
     def load(self, spec: Any) -> Plugin:
         if isinstance(spec, os.PathLike):
@@ -78,10 +78,10 @@ class PolicyFamily(Family):
     def _trained(self, folder: Path) -> type:
         """Return the class that runs a trained folder. If the folder is damaged, that class reports the damage."""
         try:
-            is_adp = json.loads(read_text(folder / "policy.json"))["method"] == "adp"
+            method = json.loads(read_text(folder / "policy.json"))["method"]
         except (ValueError, KeyError, TypeError):
-            is_adp = False
-        return self.find("adp" if is_adp else "ppo")
+            method = None
+        return self.find(method if method in self.names() else "ppo")
 
 
 POLICIES = PolicyFamily("policy", "ridezoo.agents", "ridezoo.policies", ("act", "dispatch"))

@@ -13,14 +13,11 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-_TABLES = [tomllib.loads(path.read_text(encoding="utf-8")) for path in Path(__file__).parent.glob("moves*.toml")]
-MOVES: dict[str, str] = {old: new for table in _TABLES for old, new in table.get("modules", {}).items()}
+_TABLE = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+MOVES: dict[str, str] = _TABLE["modules"]
 """Each old path of a module, with its path today."""
-RENAMES: dict[str, dict[str, str]] = {}
+RENAMES: dict[str, dict[str, str]] = _TABLE["names"]
 """For a module of today, the names that it no longer defines, with what each has become."""
-for _table in _TABLES:
-    for _module, _names in _table.get("names", {}).items():
-        RENAMES.setdefault(_module, {}).update(_names)
 for _old, _new in MOVES.items():  # a moved module is also still an attribute of its old package
     _package, _, _name = _old.rpartition(".")
     RENAMES.setdefault(MOVES.get(_package, _package), {})[_name] = f"{_new}:"

@@ -230,6 +230,6 @@ def _check_methods(jobs: list[Job]) -> dict[str, Any]:
     for scenario in dict.fromkeys(job.scenario for job in jobs):
         for name, policy in policies.items():
             suited(policy, scenario)
-            if isinstance(policy, PPO) and scenario.observation not in ("paper", policy.card.observation):
-                note(f"{name} was trained on the {policy.card.observation} observation, and is given that one.")
+            if isinstance(policy, PPO) and scenario.observation not in ("paper", policy.metadata.observation):
+                note(f"{name} was trained on the {policy.metadata.observation} observation, and is given that one.")
     return policies

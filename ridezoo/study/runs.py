@@ -12,7 +12,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ridezoo.agents.learned.policy import Learned
+from ridezoo.agents.learned.policy import TrainedPolicy
 from ridezoo.base.errors import InputError, PluginError, out_of_memory
 from ridezoo.base.files import file_hash, text_hash
 from ridezoo.base.jit import cpu_time
@@ -110,7 +110,7 @@ class Job:
 
     def identity(self, city: City, policy: Any) -> dict[str, Any]:
         """Return all that decides the run's result."""
-        others = {"policy": policy.fingerprint} if isinstance(policy, Learned) else {}
+        others = {"policy": policy.fingerprint} if isinstance(policy, TrainedPolicy) else {}
         files = {key: getattr(self.scenario, key) for key in ("offers", "zones")}
         others |= {key: file_hash(find_data(name)) for key, name in files.items() if name not in (None, "trips")}
         others |= {"edge_times": city.edge_times.key} if city.edge_times else {}
@@ -170,7 +170,7 @@ def _execute(job: Job) -> Run:
         simulation.play(Plugin(job.policy.name, lambda: policy))
         cpu_s = cpu_time() - began - simulation.engine.loading_cpu_s
     logs, counters = simulation.logs(), simulation.fleet.counters
-    learned, dispatcher = isinstance(policy, Learned), hasattr(policy, "dispatch")
+    learned, dispatcher = isinstance(policy, TrainedPolicy), hasattr(policy, "dispatch")
     searches = counters["searches"]
     summary = {
         "run": job.run,
@@ -190,7 +190,8 @@ def _execute(job: Job) -> Run:
         **({"warm_up_s": job.scenario.warm_up_s} if job.scenario.warm_up_s else {}),
         "control": "dispatcher" if dispatcher else "agents",
         "ride_limit_kept": job.scenario.agents_keep_limits or dispatcher,
-        "trained_on_these_trips": learned and any(e.overlaps(job.scenario, city.trips) for e in policy.card.trained_on),
+        "trained_on_these_trips": learned
+        and any(e.overlaps(job.scenario, city.trips) for e in policy.metadata.trained_on),
     }
     record = {
         "format": FORMAT,
@@ -205,7 +206,7 @@ def _execute(job: Job) -> Run:
     if city.edge_times:
         record["edge_times"] = {"notes": edge_time_notes(job.scenario, city.streets)}
     if learned:
-        record["policy_observation"] = policy.card.observation
+        record["policy_observation"] = policy.metadata.observation
     return Run(record | {"summary": summary}, logs)
 
 

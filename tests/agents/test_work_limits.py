@@ -7,7 +7,7 @@ from ridezoo.agents.adp import ADP
 from ridezoo.agents.alonso_mora import AlonsoMora
 from ridezoo.agents.dtad import DTaD
 from ridezoo.agents.dtad.sequences import best_branch, find_taxis
-from ridezoo.agents.learned.appraisal import Appraiser
+from ridezoo.agents.learned.plan_features import PlanFeatures
 from ridezoo.agents.learned.value import worth_of
 from ridezoo.agents.shareability import Shareability
 from ridezoo.agents.shareability.branch_and_price import UNSERVED
@@ -65,11 +65,11 @@ def test_dtad():
 
 def test_adp():
     def gain(policy, planner):
-        appraiser, value = Appraiser(planner), policy._matching.value
-        appraiser.survey()
+        features, value = PlanFeatures(planner), policy._matching.value
+        features.survey()
         vehicles, requests = np.divmod(np.arange(len(planner) * len(planner.pending)), len(planner.pending))
-        rides, after = appraiser.with_rides(vehicles, planner.pending[requests], planner.world)
-        gains = worth_of(rides, policy.card.bid_rewards) + value(after) - value(appraiser.present(vehicles))
+        rides, after = features.with_rides(vehicles, planner.pending[requests], planner.world)
+        gains = worth_of(rides, policy.card.bid_rewards) + value(after) - value(features.present(vehicles))
         requests = planner.pending[requests]
         policy.dispatch(planner, RNG)
         return gains[planner.requests["vehicle"][requests] == vehicles].sum()

@@ -3,7 +3,7 @@ import tracemalloc
 import pytest
 
 from ridezoo import InputError, PluginError, Simulation, evaluate
-from ridezoo.agents.ppo.config import TrainingConfig
+from ridezoo.agents.learned.config import TrainingConfig
 from ridezoo.base import limits
 
 TINY = {"vehicles": 5, "requests": 40, "end": "18:10"}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ridezoo import BidRewards, Episode, InputError, Rewards, Simulation, Stop, measure
-from ridezoo.agents.learned.appraisal import Appraiser
+from ridezoo.agents.learned.plan_features import PlanFeatures
 from ridezoo.envs.views.earnings import expected_profit
 from ridezoo.study.metrics import accounts, legs, quantile, weighted_earnings
 from ridezoo.study.report import money
@@ -109,7 +109,7 @@ def test_learners_expect_a_lone_rider_to_be_pooled_as_often_as_recent_ones_were(
         simulation.step(simulation.ask("insertion"))
     fleet, expected = simulation.fleet, (12 - 2 / 3 * 3 - 0.5) / 12
     assert expected_profit(fleet.quotes[0, :1], fleet.perceived[0, :1], fleet) == pytest.approx([expected])
-    assert Appraiser(fleet).profits(np.array([0]), np.array([3]), fleet.world) == pytest.approx([expected])
+    assert PlanFeatures(fleet).profits(np.array([0]), np.array([3]), fleet.world) == pytest.approx([expected])
 
 
 def test_a_bid_earns_its_profit_in_mean_fares():

@@ -6,7 +6,7 @@ import pytest
 from ridezoo import BidRewards, Event, GainRewards, Rewards, Simulation, Stop, measure
 from ridezoo.agents.adp import ADP
 from ridezoo.agents.ppo import PPO
-from ridezoo.agents.ppo.guided_experience import guided_step
+from ridezoo.agents.ppo.guided_ppo import guided_step
 from tests.cities import SMALL, line
 from tests.envs.test_edge_periods import slowed
 from tests.markets import PLAYERS, market, paid, played

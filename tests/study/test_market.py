@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 from ridezoo import InputError, evaluate, train
-from ridezoo.agents.ppo.config import TrainingConfig, load_config
+from ridezoo.agents.learned.config import TrainingConfig, load_config
 from ridezoo.base.tensor_files import read_tensors, write_tensors
 from ridezoo.study.comparison import compare
 from ridezoo.study.replay.timeline import Timeline
 from ridezoo.study.results import Results, read_run
 from ridezoo.study.training.checkpoint import CHECKPOINT, FORMAT
-from ridezoo.study.training.recipe import make_recipe
+from ridezoo.study.training.run_config import make_run_config
 from tests.cities import SMALL
 
 KEYS = {key: value for key, value in SMALL.items() if key != "vehicles"}
@@ -98,11 +98,11 @@ def test_the_objective_brings_its_rewards_and_fares_and_scales_a_fleet_file(tmp_
     (tmp_path / "own.toml").write_text('extends = "rush"\nobjective = "profit"\n[bid_rewards]\nwait_penalty = 0.3\n')
     own = load_config(tmp_path / "own.toml")
     assert (own.bid_rewards.profit_weight, own.bid_rewards.wait_penalty, own.value.replay) == (1, 0.3, 9)
-    recipe = make_recipe("demo-rush", "profit", {"fleet": fleet, "fleet_scale": 2}, 0, [])
-    assert [(lane.scenario.fares, lane.scenario.fleet_scale) for lane in recipe.lanes] == [(1, 2), (1, 1.6), (1, 2.5)]
-    assert recipe.unused_settings() == []
+    run = make_run_config("demo-rush", "profit", {"fleet": fleet, "fleet_scale": 2}, 0, [])
+    assert [(env.scenario.fares, env.scenario.fleet_scale) for env in run.envs] == [(1, 2), (1, 1.6), (1, 2.5)]
+    assert run.unused_settings(run.algorithm("ppo")) == []
     with pytest.raises(InputError, match="counts profit"):
-        make_recipe("demo-rush", "profit", {"fares": False}, 0, [])
+        make_run_config("demo-rush", "profit", {"fares": False}, 0, [])
 
 
 def test_a_sweep_cannot_vary_the_seats_that_a_fleet_file_gives(tmp_path):

@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 from ridezoo import InputError, evaluate, report, train
+from ridezoo.agents.learned.config import TrainingConfig
 from ridezoo.agents.ppo import PPO
-from ridezoo.agents.ppo.config import TrainingConfig
 from ridezoo.base.cache import cached
 from ridezoo.study.evaluation import EvaluationError
 from ridezoo.study.results import Results
@@ -141,7 +141,7 @@ def test_training_replaces_the_old_run_only_when_it_is_finished_and_keeps_other_
         fail_at(patch, 4, Killed, "replace")
         training(tmp_path, seed=1, overwrite=True)
     assert PPO(folder=tmp_path).fingerprint == old
-    assert load_checkpoint(train(out=tmp_path, resume=True))[0].recipe.seed == 1
+    assert load_checkpoint(train(out=tmp_path, resume=True))[0].run_config.seed == 1
     assert PPO(folder=tmp_path).fingerprint != old and mine.items() <= contents(tmp_path).items()
     assert events and not events & set(tmp_path.glob("tensorboard/events*"))
 
