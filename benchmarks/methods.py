@@ -9,7 +9,7 @@ from ridezoo.study.reproduce.ben_cheikh import SMALL
 
 def main() -> None:
     pairs = [("greedy", name) for name in REBALANCERS.catalogue()]
-    pairs += [(name, "reactive") for name in POLICIES.runnable() if name != "greedy"]
+    pairs += [(name, "reactive") for name in POLICIES.catalogue() if name != "greedy"]
     rounds = [
         {pair: episode("manhattan-peak", pair[0], 1, rebalancer=pair[1])["cpu_s"] for pair in pairs}
         for _ in range(1 + ROUNDS)

@@ -146,6 +146,8 @@ def load_algorithm(method: Any, config: TrainingConfig, planning: str, custom: S
     """Return a new algorithm for a SPEC or a class. It has `config`, with its own defaults where that sets nothing."""
     if not isinstance(method, str | type):
         raise InputError(f"method must be a name, file.py:Class or a class, not {method!r}.")
+    if isinstance(method, type) and not issubclass(method, Algorithm):
+        raise InputError(f"The training method {method.__name__} must be a subclass of ridezoo.Algorithm.")
     plugin = ALGORITHMS.load(method)
     if not isinstance(algorithm := plugin.fresh(), Algorithm):
         raise InputError(f"The training method {plugin.name} must be a subclass of ridezoo.Algorithm.")

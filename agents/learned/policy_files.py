@@ -63,7 +63,7 @@ class PolicyMetadata(Settings):
     ridezoo: str = __version__
     env_version: int = ENV_VERSION
     method: str = "ppo"
-    """The built-in policy that runs the folder."""
+    """The built-in policy that runs the folder, or `custom` if the user's own algorithm does."""
     method_spec: str | None = None
     """The user's own algorithm, which is named here for the reader. It is never loaded on the word of this file."""
     planning: Planning = "next-stop"

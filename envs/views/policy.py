@@ -81,6 +81,8 @@ class PolicyFamily(Family):
             method = json.loads(read_text(folder / "policy.json"))["method"]
         except (ValueError, KeyError, TypeError):
             method = None
+        if method == "custom":
+            return self.find(f"{self.package}.learned.custom_policy:CustomPolicy")
         return self.find(method if method in self.names() else "ppo")
 
 

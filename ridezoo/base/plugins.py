@@ -114,14 +114,6 @@ class Family:
                 found[name] = error
         return found
 
-    def runnable(self) -> list[str]:
-        """Return the names that are a whole SPEC: they can be loaded, and have a default for each setting."""
-        return [
-            name
-            for name, found in self.catalogue().items()
-            if isinstance(found, type) and all(p.default is not p.empty for p in settings_of(found).values())
-        ]
-
     def classes_in(self, module: ModuleType) -> list[type]:
         """Return the usable classes that a module or its submodules define."""
         return [

@@ -40,7 +40,7 @@ def leaderboard(
 
     By default it has every built-in policy and entry point, and the ranking also has the tuned ones.
     """
-    plain = list(policies) or POLICIES.runnable()
+    plain = list(policies) or [name for name, found in POLICIES.catalogue().items() if isinstance(found, type)]
     tuned = {} if policies else TUNED
     specs = [*plain, *(f"{spec},label={name}" for name, spec in tuned.items())]
     summary = _ranked(lab.run("benchmark", BENCHMARK, specs, BENCHMARK_REBALANCER, BENCHMARK_SEEDS))

@@ -80,7 +80,7 @@ def test_empty_vehicles_perceive_what_a_plain_search_finds(city, seed, keys):
         simulation.step(simulation.ask("random"))
 
 
-CONTESTANTS = [(policy, "none") for policy in POLICIES.runnable()] + [("greedy", r) for r in REBALANCERS.catalogue()]
+CONTESTANTS = [(policy, "none") for policy in POLICIES.catalogue()] + [("greedy", r) for r in REBALANCERS.catalogue()]
 
 
 @pytest.mark.parametrize("planning", ["next-stop", "ahead"])

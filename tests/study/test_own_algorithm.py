@@ -9,8 +9,8 @@ import pytest
 
 from ridezoo import Algorithm, InputError, evaluate, train
 from ridezoo.agents.insertion import Insertion
+from ridezoo.agents.learned.custom_policy import CustomPolicy
 from ridezoo.agents.learned.policy_files import load_networks
-from ridezoo.agents.trained import Trained
 from ridezoo.study.training.checkpoint import load_checkpoint
 from tests.cities import ROOT, SMALL, SMALL_FLAGS
 
@@ -47,7 +47,7 @@ def test_the_example_trains_with_two_workers_resumes_and_is_evaluated(cli, tmp_p
     shutil.copy(ROOT / "examples" / "custom_algorithm.py", tmp_path)
     method = f"{tmp_path}/custom_algorithm.py:CrossEntropy"
     command = ["train", "--out", "run", "--method", f"{method},population=4", "--workers", 2]
-    code, printed = cli(*command, "--scenario", "demo-rush", "--decisions", 300, *SMALL_FLAGS)
+    code, printed = cli(*command, "--scenario", "demo-rush", "--decisions", 3000, *SMALL_FLAGS)
     assert code == 0 and f"--policy run,method={method}" in printed
     before, old = load_checkpoint(tmp_path / "run")
     assert before.updates > 1 and old["mean"].all() and before.run_config.config.validate_every == 1
@@ -79,7 +79,7 @@ def test_the_best_weights_are_kept_as_they_were_and_a_dispatcher_runs_as_one(tmp
     log = pd.read_csv(folder / "progress.csv")
     assert log["played_with"][1:].tolist() == [0, 1, 2] and log["decisions"].tolist() == [0, 10, 20, 30]
     assert load_networks(folder)[0]["count"] == 1, "all updates score alike, so the first is the best"
-    runs = evaluate(policies={"own": Trained(folder=folder, method=Counting), "it": "insertion"}, seeds=1, **SMALL)
+    runs = evaluate(policies={"own": CustomPolicy(folder=folder, method=Counting), "it": "insertion"}, seeds=1, **SMALL)
     assert set(runs["control"]) == {"dispatcher"} and runs["wait_mean_s"].nunique() == 1
 
 

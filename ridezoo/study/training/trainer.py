@@ -187,7 +187,7 @@ class Trainer:
         }
         fields = {
             "env_version": ENV_VERSIONS[run_config.planning],
-            "method": "trained",
+            "method": CUSTOM,
             "method_spec": run_config.method,
             "planning": run_config.planning,
             "observation": CUSTOM if "observation" in run_config.custom else self._config.observation,

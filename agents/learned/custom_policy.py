@@ -20,10 +20,12 @@ from ridezoo.envs.views.bids import Bids
 from ridezoo.envs.views.fleet import Fleet
 from ridezoo.envs.views.policy import suited
 
+__all__ = ["CustomPolicy"]
+
 
 @configurable
-class Trained(TrainedPolicy):
-    """The folder that an algorithm of your own wrote. `FOLDER,method=file.py:Class` is short for this."""
+class CustomPolicy(TrainedPolicy):
+    """Runs the folder that an algorithm of your own wrote. As a SPEC, it is `FOLDER,method=file.py:Class`."""
 
     folder: Path
     """The policy folder."""
