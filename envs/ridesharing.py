@@ -19,7 +19,7 @@ from ridezoo.envs.adapters.validation import check_max_cycles, episode_in, no_ac
 from ridezoo.envs.engine.perception import ACTIONS
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.simulation import Simulation
-from ridezoo.envs.views.bids import Bids, each_action, whole_actions
+from ridezoo.envs.views.bids import Bids
 
 if TYPE_CHECKING:
     from ridezoo.envs.drawing.render import Renderer
@@ -47,19 +47,25 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
     it. Until then its mask allows 0 only, and its action is ignored. The nearest bidder wins. 1 drops off the rider
     who can be delivered soonest. An empty vehicle that perceives nothing and parks is handed to the rebalancer.
 
+    With `action="prices"` (`ridesharing-v2`), agents plan ahead, and the space is a `Box` of three prices, one for each
+    perceived request. An agent bids for the request with its highest price, if that is above 0. Otherwise it goes on
+    with its plan, or parks if it has none. The highest bid wins. Every finite price is legal, so there is no mask.
+
     ## Observation Space
 
     `{"observation": float32 vector, "action_mask": int8[5]}`, or with `mask="info"` the vector alone, and the mask in
-    `infos[agent]["action_mask"]`. A vehicle perceives the three requests nearest by travel time, within
-    `perception_radius_s`, that it could serve within the limits. The `paper` vector has 20 numbers: position,
-    destination and free seats, then the origin, destination and party size of each request. The `rich` vector is
-    relative to the vehicle; planning ahead, it describes the plan now and the plan that each request would leave.
+    `infos[agent]["action_mask"]`. With prices it is always the vector alone. A vehicle perceives the three requests
+    nearest by travel time, within `perception_radius_s`, that it could serve within the limits. The `paper` vector has
+    20 numbers: position, destination and free seats, then the origin, destination and party size of each request. The
+    `rich` vector is relative to the vehicle; planning ahead, it describes the plan now and the plan that each request
+    would leave.
 
     ## Rewards
 
     A reward is paid in the step of the decision. Planning ahead, the default is `BidRewards`: about 1 for a winning
     bid. Otherwise it is `Rewards`: drop-off > shared pick-up > first pick-up > 0 > forced park > needless park >
-    illegal action. A drop-off earns less for a ride past its limit.
+    illegal action. A drop-off earns less for a ride past its limit. With prices, the winner of a request also pays the
+    second-highest bid for it, or nothing if it was the only bidder.
 
     ## Starting State
 
@@ -71,8 +77,8 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
 
     ## Arguments
 
-    Those of `Simulation`: a scenario's name or file, any scenario key, `rebalancer`, `reward` and `observation`.
-    Also `render_mode` (`"rgb_array"` or `"human"`), `max_cycles`, and `mask` (`"observation"`, `"info"`, or
+    Those of `Simulation`: a scenario's name or file, any scenario key, `rebalancer`, `reward`, `observation` and
+    `action`. Also `render_mode` (`"rgb_array"` or `"human"`), `max_cycles`, and `mask` (`"observation"`, `"info"`, or
     `"rllib"` for the keys `observations` and `action_mask`, both float32).
 
     ## Example
@@ -105,17 +111,17 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
             raise unknown("mask", str(mask), MASKS)
         check_max_cycles(max_cycles)
         self.simulation = Simulation(scenario, **arguments)
-        mode = self.simulation.engine.mode
-        self.metadata = self.metadata | {"name": f"ridesharing_v{mode.env_version}"}
-        self.render_mode, self.max_cycles, self.mask = render_mode, max_cycles, mask
+        actions = self.simulation.action_type
+        self.metadata = self.metadata | {"name": f"ridesharing_v{actions.env_version}"}
+        self.render_mode, self.max_cycles, self.mask = render_mode, max_cycles, mask if actions.masked else None
         self.possible_agents = [f"vehicle_{i}" for i in range(len(self.simulation.fleet))]
         self.agents: list[str] = []
         space: spaces.Dict | spaces.Box = vector_space(self.simulation)
-        if mask in _DICTS:
-            key, dtype = _DICTS[mask]
+        if self.mask in _DICTS:
+            key, dtype = _DICTS[self.mask]
             space = spaces.Dict({key: space, "action_mask": spaces.Box(0, 1, (ACTIONS,), dtype)})
         self.observation_spaces = dict.fromkeys(self.possible_agents, space)
-        self.action_spaces = {agent: mode.action_space() for agent in self.possible_agents}
+        self.action_spaces = {agent: actions.space() for agent in self.possible_agents}
         self.state_space = state_space(self.simulation)
         self._renderer: Renderer | None = None
         self._copies, self._process = 0, os.getpid()
@@ -136,7 +142,7 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
     def observation_space(self, agent: str) -> spaces.Dict | spaces.Box:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> spaces.Discrete[Any]:
+    def action_space(self, agent: str) -> spaces.Space[Any]:
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> tuple[Observations, Infos]:
@@ -148,10 +154,10 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
         self.agents = self.possible_agents.copy()
         return self._observations(), self._infos()
 
-    def ask(self, policy: Any) -> dict[str, int]:
+    def ask(self, policy: Any) -> dict[str, Any]:
         """Return what to pass to `step` for a policy. For a dispatcher, which assigns plans itself, that is `{}`."""
         actions = self.simulation.ask(policy)
-        return {} if actions is None else self._by_agent(each_action(actions))
+        return {} if actions is None else self._by_agent(self.simulation.action_type.split(actions))
 
     def step(
         self, actions: Mapping[str, Any]
@@ -181,7 +187,11 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
         return self._observations(), rewards, self._flags(terminated), self._flags(truncated), self._infos()
 
     def state(self) -> Array:
-        """Return every vehicle's `paper` observation, then the share of the window gone and the queue per vehicle."""
+        """Return the state for a central critic.
+
+        With prices it is `Simulation.state()`, whose size is fixed. With discrete actions it is every vehicle's `paper`
+        observation, then the share of the window gone and the queue per vehicle.
+        """
         return global_state(self.simulation)
 
     def render(self) -> Array | None:
@@ -204,16 +214,15 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
 
     def _in_order(self, actions: Mapping[str, Any]) -> Array | Bids:
         """Return a dict's actions in the order of the vehicles."""
-        names, simulation = self.agents, self.simulation
+        names, form = self.agents, self.simulation.action_type
         if type(actions) is dict and list(actions) == names:
-            return whole_actions(list(actions.values()))
+            return form.join(list(actions.values()))
         if not any(name in actions for name in names):
             raise unknown("agent", str(next(iter(actions))), [names[0], "...", names[-1]])
         if not actions.keys() <= self.action_spaces.keys():
             other = next(name for name in actions if name not in self.action_spaces)
             warn(f"There is no agent {other!r}, so its action is ignored. Agents are {names[0]} to {names[-1]}.")
-        left_out = simulation.engine.mode.actions_if_left_out(simulation.fleet.action_mask)
-        return whole_actions(list(map(actions.get, names, left_out.tolist())))
+        return form.join(list(map(actions.get, names, form.left_out(self.simulation.fleet))))
 
     @cached_property
     def _all_false(self) -> dict[str, Any]:
@@ -229,7 +238,7 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
         return by_agent
 
     def _observations(self) -> Observations:
-        if self.mask == "info":
+        if self.mask not in _DICTS:
             return dict(zip(self.possible_agents, self.simulation.observe(), strict=True))
         key, dtype = _DICTS[self.mask]
         masks = self.simulation.fleet.action_mask.astype(dtype)

@@ -7,6 +7,7 @@ planning mode in `engine/modes.py`.
 import copy
 import operator
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -23,10 +24,12 @@ from ridezoo.envs.named_observations import OBSERVATIONS
 from ridezoo.envs.scenarios.episodes import Episode, Episodes, Stream
 from ridezoo.envs.scenarios.files import load_scenario
 from ridezoo.envs.scenarios.scenario import Scenario
+from ridezoo.envs.views.action_types import action_type
 from ridezoo.envs.views.bid_rewards import BidRewards
-from ridezoo.envs.views.bids import Bids, checked_answer
+from ridezoo.envs.views.bids import Bids
 from ridezoo.envs.views.earnings import require_fares
 from ridezoo.envs.views.fleet import Fleet, per_vehicle
+from ridezoo.envs.views.fleet_state import fleet_state, split_into_zones
 from ridezoo.envs.views.planner import Planner
 from ridezoo.envs.views.policy import POLICIES, ask_policy, suited
 from ridezoo.envs.views.rebalancing import Rebalancing
@@ -52,6 +55,7 @@ class Simulation:
         reward: `Rewards(...)`, `BidRewards(...)` or a function `(outcomes, fleet)` that returns a number for each
             vehicle. The default depends on the scenario's `planning`.
         observation: The name of an observation, or a function `(fleet)` that returns a row for each vehicle.
+        action: `"discrete"` for the five actions, or `"prices"` for a price for each of the three perceived requests.
         city: Streets and trips that take the place of the scenario's.
         **keys: Any scenario keys to change, such as `vehicles=50`.
 
@@ -77,12 +81,14 @@ class Simulation:
         rebalancer: Any = "none",
         reward: RewardFunction | None = None,
         observation: str | ObservationFunction | None = None,
+        action: str = "discrete",
         city: City | None = None,
         **keys: Any,
     ) -> None:
         if isinstance(observation, str):
             keys["observation"] = observation
         self.scenario = load_scenario(scenario, **keys)
+        self.action_type = action_type(action, planning_mode(self.scenario))
         _warn_of_unusable(observation, reward)
         self.observer = observation if callable(observation) else None
         self._reward = planning_mode(self.scenario).default_reward() if reward is None else reward
@@ -138,8 +144,9 @@ class Simulation:
 
         Args:
             actions: An integer for each vehicle: 0 parks, 1 drops off or goes on with the plan, and 2 to 4 bid for a
-                perceived request. Where agents plan ahead, `Bids` gives the actions priorities. With `None` no agent
-                decides, and the vehicles follow the plans that they have, such as a dispatcher's.
+                perceived request. Where agents plan ahead, `Bids` gives the actions priorities. With `action="prices"`,
+                it is instead a row of three prices for each vehicle. With `None` no agent decides, and the vehicles
+                follow the plans that they have, such as a dispatcher's.
 
         Example:
             simulation.step(simulation.fleet.default_actions())
@@ -147,15 +154,15 @@ class Simulation:
         engine = self.engine
         if engine.done and engine.steps:
             warn("The episode is done, so this step decides nothing. Call reset() to begin another.")
-        answer = None if actions is None else checked_answer(actions, len(self.fleet), engine.mode)
+        answer = None if actions is None else self.action_type.checked(actions, self.fleet)
         if self._before_step is not None:  # this reward needs the state in which the actions were chosen
             self._step_reward = self._before_step(self.fleet, answer)
 
         # 1. Each request goes to one of its bidders, and the actions become plans.
-        if isinstance(answer, Bids):
-            engine.act(answer.actions, answer.priorities)
+        if answer is None:
+            engine.act(None)
         else:
-            engine.act(answer)
+            self.action_type.apply(answer, engine, self.fleet)
         # 2. The rebalancer picks a node for each vehicle in `engine.idle()`, and `engine.relocate` sends it there.
         self.rebalancing.step()
         # 3. Vehicles drive and serve their stops. Requests appear and expire.
@@ -168,9 +175,24 @@ class Simulation:
         return per_vehicle(self.fleet, self.observer(self.fleet), "observation function", 2).astype(np.float32)
 
     def rewards(self) -> Array:
-        """Return each vehicle's reward for the last step, computed from what came of its action."""
-        rewards = self._step_reward(read_only(self.engine.outcomes), self.fleet)
-        return per_vehicle(self.fleet, rewards, "reward function", 1)
+        """Return each vehicle's reward for the last step, computed from what came of its action.
+
+        With `action="prices"`, each winner's payment is taken off whatever the reward function gives.
+        """
+        outcomes = read_only(self.engine.outcomes)
+        rewards = per_vehicle(self.fleet, self._step_reward(outcomes, self.fleet), "reward function", 1)
+        return rewards - outcomes["payment"] if self.action_type.has_payments else rewards
+
+    def state(self) -> Array:
+        """Return 72 numbers that describe the whole fleet and its demand, for a central critic.
+
+        `ridezoo.envs.views.fleet_state.STATE_FEATURES` names them. They are the same for every fleet and city.
+        """
+        return fleet_state(self.fleet, self._state_zones)
+
+    @cached_property
+    def _state_zones(self) -> Array:
+        return split_into_zones(self.episodes.network.xy, self.episodes.area)
 
     @property
     def done(self) -> bool:
@@ -184,7 +206,8 @@ class Simulation:
             policy: A SPEC such as `"greedy"`, a class or an instance. It begins each episode in its initial state.
 
         Returns:
-            What to pass to `step`: the agents' actions, or `None` after a dispatcher has assigned its plans.
+            What to pass to `step`: the agents' actions in this simulation's form, whichever form the policy answers in,
+            or `None` after a dispatcher has assigned its plans.
 
         Example:
             simulation.step(simulation.ask("insertion"))
@@ -194,7 +217,8 @@ class Simulation:
             if key not in self._plugins:
                 self._plugins[key] = policy, POLICIES.load(policy)
             self._policies[key] = suited(self._plugins[key][1].fresh(), self.scenario)
-        return ask_policy(self._policies[key], self._plugins[key][1].name, self.fleet, self._policy_rng)
+        answer = ask_policy(self._policies[key], self._plugins[key][1].name, self.fleet, self._policy_rng)
+        return None if answer is None else self.action_type.from_policy(answer, self.fleet)
 
     def play(self, policy: Any) -> None:
         """Let a policy, given as to `ask`, run the rest of the episode. For example: `simulation.play("greedy")`."""

@@ -11,7 +11,7 @@ import pettingzoo
 
 from ridezoo.base.errors import InputError, PluginError
 from ridezoo.base.moves import install, old_name
-from ridezoo.base.version import ENV_ID, ENV_IDS, __version__
+from ridezoo.base.version import ENV_ID, ENV_IDS, PRICES_VERSION, __version__
 
 if TYPE_CHECKING:
     from ridezoo.agents.learned.algorithm import Algorithm
@@ -99,6 +99,12 @@ __all__ = [
 _ENVS: dict[str, dict[str, Any]] = {
     ENV_IDS["next-stop"]: {},
     ENV_IDS["ahead"]: {"scenario": "demo-rush", "planning": "ahead", "observation": "rich", "mask": "info"},
+    f"ridezoo/ridesharing-v{PRICES_VERSION}": {
+        "scenario": "demo-rush",
+        "planning": "ahead",
+        "observation": "rich",
+        "action": "prices",
+    },
     # Without this, an id with no version would stand for the newest, and change under the programs that use it.
     ENV_ID.removesuffix("-v0"): {},
 }

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 from hypothesis import strategies as st
 
-from ridezoo import Episode, Simulation
+from ridezoo import Episode, Simulation, load_scenario
 from ridezoo.base.files import text_hash
 from ridezoo.city.city import City
 from ridezoo.city.projection import Plane
@@ -70,6 +71,20 @@ def random_graph(seed):
 @functools.cache
 def random_city(seed):
     return city_of(random_graph(seed))
+
+
+@functools.cache
+def dead_end():
+    """Nearly all rides stay at one end of the line. A tenth go to the other, from which no vehicle ever comes back."""
+    rng, count = np.random.default_rng(0), 1200
+    origin = rng.integers(6, size=count)
+    destination = np.where(rng.random(count) < 0.1, 39, (origin + rng.integers(1, 6, count)) % 6)
+    clock_s = rng.choice([7, 18], count) * 3600 + rng.integers(1800, size=count)
+    trips = pd.DataFrame({"time": pd.Timestamp("2020-01-01") + pd.to_timedelta(clock_s, unit="s")})
+    for end, node in {"origin": origin, "destination": destination}.items():
+        trips[[f"{end}_lon", f"{end}_lat"]] = PLANE.to_lonlat(np.c_[100.0 * node, 0 * node])
+    keys = {"vehicles": 16, "requests": 300, "max_wait_s": 60, "sharing": False, "end": "18:30", "train_end": "07:30"}
+    return load_scenario(graph=line_graph(), trips=trips, planning="ahead", start_at="depots", depots=3, **keys)
 
 
 def start(requests, vehicles, *, city=None, seed=0, **keys):

@@ -76,7 +76,7 @@ class Algorithm:
     copy of your object learns: it gets `setup`, `update`, `get_weights`, `get_state` and `set_state`. Each rollout
     worker has another copy, which gets `collect` and `policy`, and knows only the weights that it is given.
 
-    The arguments of `__init__` are your own settings, given as `--method file.py:Class,key=value`. The three attributes
+    The arguments of `__init__` are your own settings, given as `--method file.py:Class,key=value`. The four attributes
     below are set before `setup` or `collect` is called. `examples/custom_algorithm.py` is a whole algorithm.
     """
 
@@ -84,11 +84,13 @@ class Algorithm:
     seed: int
     observation: str | ObservationFunction
     """The name of the observation to learn from, or the user's function."""
+    custom: Sequence[str]
+    """Which of `observation` and `reward` are the user's own functions."""
 
     title: ClassVar[str] = ""
     """The name on the learning curve, if not that of the class."""
     defaults: ClassVar[Mapping[str, Any]] = {}
-    """Keys of `config` for which this algorithm has defaults of its own."""
+    """Keys of `config` for which this algorithm has defaults of its own, such as `{"action": "prices"}`."""
     uses: ClassVar[Sequence[str] | None] = None
     """The learning settings of `config` that it reads. If this is given, a user who changes another gets a warning."""
 
@@ -154,6 +156,7 @@ def load_algorithm(method: Any, config: TrainingConfig, planning: str, custom: S
     algorithm = algorithm.variant(config, planning, custom)
     if missing := [name for name in REQUIRED if getattr(type(algorithm), name) is getattr(Algorithm, name)]:
         raise InputError(f"The training method {plugin.name} does not define {', '.join(missing)}.")
+    algorithm.custom = custom
     algorithm.config = TrainingConfig.checked({**algorithm.defaults, **config.model_dump(exclude_unset=True)})
     return algorithm
 

@@ -23,8 +23,15 @@ PROFIT_TERMS: dict[str, dict[str, float]] = {
 }
 """The defaults for the objective `profit`: a ride is worth its fares less the cost of its km."""
 PPO_SETTINGS = ("hidden", "batch_size", "epochs", "learning_rate", "final_learning_rate", "clip", "entropy")
-"""The keys that every variant of PPO reads."""
-LEARNING_SETTINGS = (*PPO_SETTINGS, "rollout", "discount", "discount_s", "gae_lambda", "rival_share", "value")
+"""The keys that both variants of PPO on discrete actions read."""
+RETURN_SETTINGS = ("rollout", "discount", "discount_s", "gae_lambda")
+PRICE_SETTINGS = (
+    *(key for key in PPO_SETTINGS if key != "entropy"),
+    *RETURN_SETTINGS,
+    *("action", "critic_hidden", "critic_lambda", "price_noise", "final_price_noise"),
+)
+"""The keys that PPO on prices reads."""
+LEARNING_SETTINGS = (*PRICE_SETTINGS, "entropy", "rival_share", "value")
 """The keys that only some algorithms read. The others are the run's own."""
 
 
@@ -76,14 +83,18 @@ class TrainingConfig(Settings):
     """What training maximises, and validation scores. `profit` turns fares on, and has rewards of its own."""
     observation: Annotated[str, AfterValidator(check_observation)] = "rich"
     """What the network sees."""
+    action: Literal["discrete", "prices"] = "discrete"
+    """The env's action. Unset, PPO learns prices where agents plan ahead, unless a key of guided PPO is set."""
     hidden: Hidden = [64, 64, 64]  # noqa: RUF012
-    """The sizes of the tanh layers, of the actor and of the critic."""
+    """The sizes of the actor's layers. With discrete actions the critic has the same."""
+    critic_hidden: Hidden = [64, 64]  # noqa: RUF012
+    """With prices: the sizes of the critic's layers."""
     rewards: Rewards = Rewards(rival_penalty=0.5)
     """A table of reward terms, where agents do not plan ahead."""
     bid_rewards: BidRewards = BidRewards()
     """A table of reward terms, where they do, and for `adp`."""
     guided: bool = True
-    """Planning ahead: whether PPO is guided by the value of a plan. That needs the built-in `rich` and rewards."""
+    """With discrete bids: whether the value of a plan guides PPO. That needs the built-in `rich` and rewards."""
     rival_share: float = Field(1.0, ge=0, le=1)
     """Guided, a winning bid is paid its gain, less this share of the next best bid's."""
     value: ValueConfig = ValueConfig()
@@ -118,6 +129,12 @@ class TrainingConfig(Settings):
     """`none` discounts once for each decision, however long it takes."""
     gae_lambda: float = Field(0.7, ge=0, le=1)
     """The weight of later decisions in an advantage."""
+    critic_lambda: float = Field(0.9, ge=0, le=1)
+    """With prices: the weight of later steps in the critic's targets."""
+    price_noise: Positive = 0.2
+    """With prices: the standard deviation of the exploration at the start."""
+    final_price_noise: Positive = 0.1
+    """The same at the end; it changes linearly."""
 
     validate_every: Count = 20
     """Updates between validations."""
@@ -138,6 +155,13 @@ class TrainingConfig(Settings):
             key: terms.model_dump(exclude_unset=True) for key, terms in given.items() if isinstance(terms, Settings)
         }
         return values | {key: PROFIT_TERMS[key] | terms for key, terms in given.items() if isinstance(terms, dict)}
+
+    def asks_for_prices(self, planning: str) -> bool:
+        """Tell whether PPO is to learn prices. A setting that only guided PPO reads asks for discrete actions."""
+        if "action" in self.model_fields_set:
+            return self.action == "prices"
+        own_value = self.value.model_dump(exclude_unset=True) not in ({}, PROFIT_TERMS["value"])
+        return planning == "ahead" and not (own_value or {"guided", "rival_share"} & self.model_fields_set)
 
 
 def load_config(source: str | Path | TrainingConfig = "default") -> TrainingConfig:

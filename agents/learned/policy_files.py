@@ -1,7 +1,7 @@
 """Policy folders: `policy.json` says what the networks are, and `policy.safetensors` holds their weights."""
 
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from ridezoo.agents.learned.layers import checked_layers
 from ridezoo.agents.learned.value import INPUTS, PlanValue
@@ -10,7 +10,7 @@ from ridezoo.base.errors import InputError
 from ridezoo.base.files import read_versioned, write_json
 from ridezoo.base.settings import Settings
 from ridezoo.base.tensor_files import read_tensors, write_tensors
-from ridezoo.base.version import ENV_VERSION, ENV_VERSIONS, __version__
+from ridezoo.base.version import ENV_VERSION, PRICES_VERSION, __version__
 from ridezoo.city.trips import Trips
 from ridezoo.envs.named_observations import OBSERVATIONS
 from ridezoo.envs.scenarios.scenario import DAY_S, Clock, Planning, Scenario, seconds_of
@@ -20,7 +20,7 @@ __all__ = ["load_networks", "load_value"]
 
 FORMAT = 4
 ADDED_IN: dict[int, dict[str, Any]] = {
-    4: {"method_spec": None},
+    4: {"method_spec": None, "action": "discrete"},
     3: {"needs_fares": False},
     2: {"method": "ppo", "planning": "next-stop", "bid_rewards": None},
 }
@@ -29,6 +29,8 @@ METADATA, WEIGHTS = "policy.json", "policy.safetensors"
 CUSTOM = "custom"
 VALUE = "value."
 """The names of the value's layers begin with this. The actor's have no prefix."""
+NOISE = "noise"
+"""With prices: the tensor that holds the standard deviation of the exploration."""
 
 
 class TrainingWindow(Settings):
@@ -67,6 +69,7 @@ class PolicyMetadata(Settings):
     method_spec: str | None = None
     """The user's own algorithm, which is named here for the reader. It is never loaded on the word of this file."""
     planning: Planning = "next-stop"
+    action: Literal["discrete", "prices"] = "discrete"
     bid_rewards: BidRewards | None = None
     """If the policy has a value of a plan: the rewards that it is the value of."""
     observation: str
@@ -106,7 +109,7 @@ def load_networks(folder: Path) -> tuple[dict[str, Array], PolicyMetadata]:
         metadata = PolicyMetadata.checked(content)
     except InputError as error:
         raise InputError(f"{folder / METADATA} is damaged. {error}") from None
-    if metadata.env_version > max(ENV_VERSIONS.values()):
+    if metadata.env_version > PRICES_VERSION:
         raise InputError(
             f"{folder} was trained on version {metadata.env_version} of the env. Upgrade ridezoo to run it."
         )

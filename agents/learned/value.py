@@ -37,9 +37,13 @@ class PlanValue(NamedTuple):
 
     def __call__(self, states: Array) -> Array:
         """Return the value of each `STATE` record."""
-        inputs = as_numbers(states.reshape(-1))
+        return self.of_numbers(as_numbers(states.reshape(-1))).reshape(states.shape)
+
+    def of_numbers(self, states: Array) -> Array:
+        """Return the values of states whose features lie along the last axis."""
+        inputs = states.reshape(-1, states.shape[-1])
         parts = [self._forward(inputs[first : first + BATCH]) for first in range(0, max(len(inputs), 1), BATCH)]
-        return np.concatenate(parts).reshape(states.shape)
+        return np.concatenate(parts).reshape(states.shape[:-1])
 
     def _forward(self, values: Array) -> Array:
         for weight, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from ridezoo.agents.learned.algorithm import FRUITLESS_EPISODES, nothing_to_learn
@@ -13,7 +12,6 @@ from ridezoo.agents.ppo.vec_env import VehicleVecEnv
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.envs.adapters.spaces import vector_space
-from ridezoo.envs.engine.perception import ACTIONS
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.simulation import Simulation
 
@@ -25,9 +23,10 @@ STAGGERED = 32
 class DecisionVecEnv(VehicleVecEnv):
     """Each of `num_envs` places holds a vehicle that has a choice, and each choice is an episode of one step.
 
-    The vehicles come from as many simulations as it takes. Those of the last that find no place go on without a bid, so
-    `num_envs` should be several times the number that choose in a step. The other arguments are those of `Simulation`,
-    where agents must plan ahead. The reward is `GainRewards()` unless another is given.
+    The vehicles come from as many simulations as it takes. If more vehicles must decide than `num_envs` has room for,
+    the extra vehicles do not bid in that step, so `num_envs` should be several times the number that choose in a step.
+    The other arguments are those of `Simulation`, where agents must plan ahead. The reward is `GainRewards()` unless
+    another is given.
     """
 
     def __init__(self, scenario: str | Path | Scenario = "demo-rush", num_envs: int = 512, **arguments: Any) -> None:
@@ -41,7 +40,7 @@ class DecisionVecEnv(VehicleVecEnv):
             raise InputError("DecisionVecEnv is for agents that plan ahead. Set planning=ahead, or use FleetVecEnv.")
         self.simulations: list[Simulation] = []
         self.render_mode, self._rng = None, np.random.default_rng()
-        super().__init__(num_envs, vector_space(self._first), spaces.Discrete(ACTIONS))
+        super().__init__(num_envs, vector_space(self._first), self._first.action_type.space())
 
     def reset(self) -> Array:
         if self._seeds[0] is not None:
@@ -51,12 +50,12 @@ class DecisionVecEnv(VehicleVecEnv):
         return self._gather()
 
     def step_async(self, actions: Array) -> None:
-        self._actions = np.asarray(actions).reshape(-1)
+        self._actions = self._by_place(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
         rewards, begin = np.empty(self.num_envs, np.float32), 0
         for simulation, vehicles in self._deciding:
-            actions, places = simulation.fleet.default_actions(), slice(begin, begin + len(vehicles))
+            actions, places = simulation.action_type.no_bids(simulation.fleet), slice(begin, begin + len(vehicles))
             actions[vehicles], begin = self._actions[places], places.stop
             simulation.step(actions)
             rewards[places] = simulation.rewards()[vehicles]
@@ -94,6 +93,6 @@ class DecisionVecEnv(VehicleVecEnv):
             while not simulation.done:
                 if len(simulation.fleet.choosing):
                     return simulation.fleet.choosing
-                simulation.step(simulation.fleet.default_actions())
+                simulation.step(simulation.action_type.no_bids(simulation.fleet))
             simulation.reset()
         raise nothing_to_learn(f"{FRUITLESS_EPISODES} episodes")

@@ -19,7 +19,7 @@ from ridezoo.agents.learned.algorithm import (
     never,
     nothing_to_learn,
 )
-from ridezoo.agents.learned.config import PPO_SETTINGS, TrainingConfig
+from ridezoo.agents.learned.config import PPO_SETTINGS, RETURN_SETTINGS, TrainingConfig
 from ridezoo.agents.ppo.actor import Actor
 from ridezoo.agents.ppo.policy import NetworkAgents, observe
 from ridezoo.agents.ppo.rollout_buffer import OPEN, TERMINAL, Transitions, concatenate
@@ -32,7 +32,7 @@ class DiscretePPO(Algorithm):
     """Its defaults are those of `TrainingConfig`."""
 
     title = "PPO"
-    uses = (*PPO_SETTINGS, "rollout", "discount", "discount_s", "gae_lambda")
+    uses = (*PPO_SETTINGS, *RETURN_SETTINGS)
     _collector: "RolloutCollector | None" = None
 
     def setup(self, envs: TrainingEnvs, device: str) -> None:

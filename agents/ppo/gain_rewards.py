@@ -8,7 +8,7 @@ import numpy as np
 from ridezoo.agents.learned.policy import rewards_of
 from ridezoo.agents.learned.policy_files import load_networks, load_value
 from ridezoo.agents.ppo.guided import Options, appraise
-from ridezoo.agents.ppo.policy import GENERAL, SHIPPED
+from ridezoo.agents.ppo.policy import SHIPPED
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.envs.engine.actions import Event
@@ -22,7 +22,8 @@ class GainRewards:
     """A winning bid earns its gain, less `rival_share` of the gain of the bid that would have won without it.
 
     A gain is the ride's worth plus the change in the learned value of the plan. It holds all that follows from the
-    bid, so train with a discount of 0. The value is that of the shipped `ppo`, or of a `folder` that `train` wrote.
+    bid, so train with a discount of 0. The value is that of `ppo,shipped=rush`, or of a `folder` that `train` wrote.
+    With `action="prices"` the reward is the same: the other bid's gain is paid in place of its price.
     """
 
     def __init__(
@@ -30,7 +31,7 @@ class GainRewards:
     ) -> None:
         if not 0 <= rival_share <= 1:
             raise InputError(f"rival_share must be from 0 to 1, got {rival_share}.")
-        path = Path(folder or SHIPPED / GENERAL["ahead"])
+        path = Path(folder or SHIPPED / "rush")
         tensors, metadata = load_networks(path)
         self.rewards, self.rival_share = rewards_of(metadata, distance_weight, path), rival_share
         self.value = load_value(tensors, path)
@@ -62,7 +63,7 @@ class GainRewards:
         contested, first = np.unique(auction[~won], return_index=True)
         runner_up[contested] = gains[~won][first]
         rewards[vehicles[won]] += gains[won] - self.rival_share * np.maximum(runner_up[auction[won]], 0)
-        return rewards
+        return rewards + outcomes["payment"]  # which the simulation takes off
 
 
 def _bids(fleet: Fleet, options: Options, actions: Array) -> tuple[Array, Array, Array, Array]:

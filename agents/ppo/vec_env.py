@@ -6,13 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from ridezoo.base.arrays import Array
 from ridezoo.envs.adapters.spaces import vector_space
 from ridezoo.envs.adapters.validation import check_max_cycles
-from ridezoo.envs.engine.perception import ACTIONS
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.bids import Bids
@@ -24,6 +22,9 @@ class VehicleVecEnv(VecEnv):
     @abstractmethod
     def action_masks(self) -> Array:
         """Return a row of legal actions for each place."""
+
+    def _by_place(self, actions: Any) -> Array:
+        return np.asarray(actions).reshape(-1, *self.action_space.shape or ())
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         if method_name != "action_masks":
@@ -49,6 +50,8 @@ class VehicleVecEnv(VecEnv):
 class FleetVecEnv(VehicleVecEnv):
     """Stock `PPO` and `MaskablePPO` train one shared network on this. It takes the arguments of `Simulation`.
 
+    With `action="prices"` it needs no masks, so any algorithm for continuous actions can learn on it.
+
     Every step is a sample, including those of busy vehicles, so it learns more slowly than `ridezoo.train`.
     After `max_cycles` steps, if that is set, the episode is truncated.
     """
@@ -58,7 +61,7 @@ class FleetVecEnv(VehicleVecEnv):
     ) -> None:
         check_max_cycles(max_cycles)
         self.simulation, self.max_cycles, self.render_mode = Simulation(scenario, **arguments), max_cycles, None
-        super().__init__(len(self.simulation.fleet), vector_space(self.simulation), spaces.Discrete(ACTIONS))
+        super().__init__(len(self.simulation.fleet), vector_space(self.simulation), self.simulation.action_type.space())
         self._returns = np.zeros(self.num_envs)
 
     def reset(self) -> Array:
@@ -68,7 +71,7 @@ class FleetVecEnv(VehicleVecEnv):
         return self.simulation.observe()
 
     def step_async(self, actions: Array | Bids) -> None:
-        self._actions = actions if isinstance(actions, Bids) else np.asarray(actions).reshape(-1)
+        self._actions = actions if isinstance(actions, Bids) else self._by_place(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
         simulation = self.simulation

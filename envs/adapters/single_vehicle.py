@@ -12,7 +12,7 @@ from ridezoo.envs.adapters.spaces import vector_space
 from ridezoo.envs.adapters.validation import episode_in
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.simulation import Simulation
-from ridezoo.envs.views.bids import Bid, Bids, each_action, whole_actions
+from ridezoo.envs.views.bids import Bid, Bids
 from ridezoo.envs.views.policy import POLICIES, suited
 
 
@@ -24,7 +24,7 @@ class SingleVehicleEnv(gymnasium.Env[Array, Any]):
     ## Action Space
 
     `Discrete(5)`, as in `RideSharingEnv`. `action_masks()`, which MaskablePPO calls, and `info["action_mask"]` tell
-    which actions are legal.
+    which actions are legal. With `action="prices"` it is a `Box` of three prices, and `info` has no mask.
 
     ## Observation Space
 
@@ -58,35 +58,40 @@ class SingleVehicleEnv(gymnasium.Env[Array, Any]):
         self.simulation = Simulation(scenario, **arguments)
         suited(self._others.fresh(), self.simulation.scenario)
         self.observation_space = vector_space(self.simulation)
-        self.action_space = self.simulation.engine.mode.action_space()
+        self.action_space = self.simulation.action_type.space()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
         self.simulation.reset(seed, episode=episode_in(options))
         self._run_to_next_choice()
-        return self.simulation.observe()[0], {"action_mask": self.action_masks()}
+        return self.simulation.observe()[0], self._info()
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         began_s = self.simulation.fleet.now_s
         given = action.item() if isinstance(action, np.ndarray) and action.size == 1 else action
-        reward = self._step(each_action(whole_actions([given]))[0]) + self._run_to_next_choice()
-        info = {"action_mask": self.action_masks(), "elapsed_s": self.simulation.fleet.now_s - began_s}
+        reward = self._step(given) + self._run_to_next_choice()
+        info = self._info() | {"elapsed_s": self.simulation.fleet.now_s - began_s}
         return self.simulation.observe()[0], reward, self.simulation.done, False, info
 
     def action_masks(self) -> Array:
         """Return which actions are legal now."""
         return self.simulation.fleet.action_mask[0].copy()
 
-    def _step(self, action: int) -> float:
+    def _info(self) -> dict[str, Any]:
+        return {"action_mask": self.action_masks()} if self.simulation.action_type.masked else {}
+
+    def _step(self, action: Any) -> float:
+        form = self.simulation.action_type
+        (own,) = form.split(form.join([action]))
         actions: Any = self.simulation.ask(self._others)
-        if isinstance(actions, Bids) or isinstance(action, Bid):
-            actions = each_action(actions)
-        actions[0] = action
+        if isinstance(actions, Bids) or isinstance(own, Bid):
+            actions = form.split(actions)
+        actions[0] = own
         self.simulation.step(actions)
         return float(self.simulation.rewards()[0])
 
     def _run_to_next_choice(self) -> float:
-        reward = 0.0
-        while not self.simulation.done and (mask := self.action_masks()).sum() == 1:
-            reward += self._step(int(mask.argmax()))
+        simulation, reward = self.simulation, 0.0
+        while not simulation.done and self.action_masks().sum() == 1:
+            reward += self._step(simulation.action_type.no_bids(simulation.fleet)[0])
         return reward

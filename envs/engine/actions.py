@@ -47,6 +47,7 @@ OUTCOME = record(
     delivers="?",  # the rider's drop-off was planned: by that action, or by a winning bid
     fare="f8",  # with `fares`: what the action adds to the fares of the plan, less the discounts that it causes
     running_cost="f8",  # with `fares`: the cost of the km that it adds
+    payment="f8",  # with prices: the second-highest bid for the request, which the winner pays
 )
 
 
@@ -117,7 +118,7 @@ def clear_outcome(outcome: Any) -> None:
     """Reset an outcome to that of a vehicle that took no decision."""
     outcome.event, outcome.request, outcome.passengers, outcome.rivals = Event.BUSY, -1, 0, 0
     outcome.drive_s = outcome.wait_s = outcome.ride_s = outcome.direct_s = outcome.max_ride_s = 0.0
-    outcome.direct_m, outcome.delay_s, outcome.delivers = 0.0, 0.0, False
+    outcome.direct_m, outcome.delay_s, outcome.payment, outcome.delivers = 0.0, 0.0, 0.0, False
 
 
 @kernel

@@ -18,13 +18,14 @@ from ridezoo.envs.views.bids import Bids, checked_answer
 from ridezoo.envs.views.bids import as_actions as as_actions
 from ridezoo.envs.views.fleet import Fleet
 from ridezoo.envs.views.planner import Planner
+from ridezoo.envs.views.prices import are_prices, checked_prices
 
 
 class Agents(Protocol):
-    """A policy that chooses one of the five actions for each vehicle."""
+    """A policy that chooses an action for each vehicle."""
 
     def act(self, fleet: Fleet, rng: np.random.Generator) -> Array | Bids:
-        """Return an action for each vehicle, or `Bids` to give them priorities."""
+        """Return one of the five actions for each vehicle, `Bids` to give them priorities, or three prices for each."""
         ...
 
 
@@ -47,7 +48,7 @@ def suited(policy: Any, scenario: Scenario) -> Any:
 
 
 def ask_policy(policy: Any, name: str, planner: Planner, rng: np.random.Generator) -> Array | Bids | None:
-    """Return the agents' actions, or `None` after a dispatcher has assigned its plans."""
+    """Return the agents' actions or prices, or `None` after a dispatcher has assigned its plans."""
     try:
         if hasattr(policy, "dispatch"):
             policy.dispatch(planner, rng)
@@ -56,7 +57,12 @@ def ask_policy(policy: Any, name: str, planner: Planner, rng: np.random.Generato
     except (Exception, SystemExit) as error:
         raise PluginError.raised("policy", name, planner.now_s, error) from error
     try:
-        return checked_answer(answer, len(planner), planning_mode(planner.scenario))
+        mode = planning_mode(planner.scenario)
+        if not are_prices(answer):
+            return checked_answer(answer, len(planner), mode)
+        if not mode.takes_priorities:
+            raise ValueError(f'prices need planning="ahead". With "{mode.name}" the nearest bidder wins.')
+        return checked_prices(answer, len(planner))
     except ValueError as error:
         raise PluginError("policy", name, planner.now_s, str(error)) from None
 

@@ -9,7 +9,7 @@ import pytest
 import torch
 from hypothesis import given
 
-from ridezoo import BidRewards, InputError, Rewards, Simulation, SingleVehicleEnv, evaluate, load_scenario, train
+from ridezoo import BidRewards, InputError, Rewards, Simulation, SingleVehicleEnv, evaluate, train
 from ridezoo.agents import adp
 from ridezoo.agents.adp.matching import ValueMatching
 from ridezoo.agents.learned.config import TrainingConfig, ValueConfig
@@ -27,10 +27,9 @@ from ridezoo.envs.observations.records import as_numbers, names_of
 from ridezoo.envs.observations.rich_ahead import ROW, RichAheadObservation
 from ridezoo.study.training.checkpoint import load_checkpoint
 from tests.cities import (
-    PLANE,
     SMALL,
     city_seeds,
-    line_graph,
+    dead_end,
     random_carpool,
     random_graph,
     rules,
@@ -54,26 +53,12 @@ def shipped_value():
     return load_value(load_networks(adp.SHIPPED)[0], adp.SHIPPED)
 
 
-@pytest.fixture(scope="module")
-def dead_end():
-    """Nearly all rides stay at one end of the line. A tenth go to the other, from which no vehicle ever comes back."""
-    rng, count = np.random.default_rng(0), 1200
-    origin = rng.integers(6, size=count)
-    destination = np.where(rng.random(count) < 0.1, 39, (origin + rng.integers(1, 6, count)) % 6)
-    clock_s = rng.choice([7, 18], count) * 3600 + rng.integers(1800, size=count)
-    trips = pd.DataFrame({"time": pd.Timestamp("2020-01-01") + pd.to_timedelta(clock_s, unit="s")})
-    for end, node in {"origin": origin, "destination": destination}.items():
-        trips[[f"{end}_lon", f"{end}_lat"]] = PLANE.to_lonlat(np.c_[100.0 * node, 0 * node])
-    keys = {"vehicles": 16, "requests": 300, "max_wait_s": 60, "sharing": False, "end": "18:30", "train_end": "07:30"}
-    return load_scenario(graph=line_graph(), trips=trips, planning="ahead", start_at="depots", depots=3, **keys)
-
-
 @pytest.mark.parametrize("method", ["ppo", "adp"])
-def test_both_methods_learn_to_refuse_the_ride_that_strands_a_vehicle(dead_end, method, tmp_path):
+def test_both_methods_learn_to_refuse_the_ride_that_strands_a_vehicle(method, tmp_path):
     value = ValueConfig(samples=2000, batch_size=128, discount=0.95, hidden=[32])
     config = TrainingConfig(fleet_scales=[1], rebalancer="none", bid_rewards=REQUESTS_ONLY, value=value)
-    train(dead_end, out=tmp_path, method=method, config=config, decisions=25_000)
-    summary = evaluate(dead_end, policies={"learned": tmp_path, "myopic": "insertion", "agents": "greedy"}, seeds=2)
+    train(dead_end(), out=tmp_path, method=method, config=config, decisions=25_000)
+    summary = evaluate(dead_end(), policies={"learned": tmp_path, "myopic": "insertion", "agents": "greedy"}, seeds=2)
     served = summary.groupby("policy")["served_pct"].mean()
     assert served["learned"] > 80 and max(served["myopic"], served["agents"]) < 60
     validations = pd.read_csv(tmp_path / "progress.csv")["validation_served_pct"]
@@ -240,7 +225,7 @@ def test_ppo_is_the_shipped_policy_that_fits_each_run_of_a_sweep(tmp_path):
     hashes = [
         json.loads((tmp_path / "runs" / run / "run.json").read_text())["inputs"]["policy"] for run in summary["run"]
     ]
-    assert hashes == [PPO().fingerprint, PPO(shipped="rush").fingerprint]
+    assert hashes == [PPO().fingerprint, PPO(shipped="mixed").fingerprint]
     assert evaluate(policies="ppo", resume=True, **sweep)["cpu_s"].tolist() == summary["cpu_s"].tolist()
 
 
@@ -300,10 +285,10 @@ def test_a_folder_of_the_wrong_kind_is_refused(tmp_path):
         adp.ADP(folder=PPO()._path)
 
 
-def test_unused_settings_are_named_and_a_run_resumes_with_its_own_terms(dead_end, tmp_path):
+def test_unused_settings_are_named_and_a_run_resumes_with_its_own_terms(tmp_path):
     config = TrainingConfig(fleet_scales=[1], rollout=100, discount=0.5, value=ValueConfig(samples=200, hidden=[4]))
     with pytest.warns(MistakeWarning, match="does not use rollout, discount\\."):
-        train(dead_end, out=tmp_path, config=config, reward=REQUESTS_ONLY, decisions=100)
+        train(dead_end(), out=tmp_path, config=config, reward=REQUESTS_ONLY, decisions=100)
     train(out=tmp_path, resume=True, reward=REQUESTS_ONLY, decisions=300)
     with pytest.raises(InputError, match="wait_penalty was"):
         train(out=tmp_path, resume=True, reward=REQUESTS_ONLY.replace(wait_penalty=2), decisions=400)

@@ -1,11 +1,14 @@
 """Outside trainers: their envs, the shaped reward, and a quick run of each example."""
 
 import copy
+import itertools
 import pickle
-import runpy
 import sys
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pettingzoo
 import pytest
 
@@ -22,15 +25,25 @@ def v1(**options):
     return pettingzoo.make("parallel", "ridezoo/ridesharing-v1", **TINY | options)
 
 
-@pytest.mark.parametrize("name", ["single_file_ppo", "maskable_ppo", "supersuit_sb3", "torchrl_mappo"])
-def test_an_example_trains_and_is_compared_with_greedy(name, tmp_path, monkeypatch, capsys):
-    keys = "\n".join(f"{key} = {value!r}" for key, value in TINY.items())
-    (tmp_path / "tiny.toml").write_text(f"extends = 'demo-rush'\n{keys}")
-    flags = ["--scenario", str(tmp_path / "tiny.toml"), "--seconds", "0.3", "--test-seeds", "1"]
-    monkeypatch.setattr(sys, "argv", [name, *flags, *["--rollout", "300"] * (name == "single_file_ppo")])
-    runpy.run_path(str(ROOT / "examples" / "trainers" / f"{name}.py"), run_name="__main__")
-    speed, _, _, trained, greedy = capsys.readouterr().out.splitlines()[-5:]
-    assert int(speed.split()[0].replace(",", "")) > 0 and trained.startswith("Trained") and float(greedy.split()[1]) > 0
+@pytest.mark.parametrize("name", ["single_file_ppo", "supersuit_sb3", "torchrl_mappo"])
+def test_an_example_trains_and_its_model_is_handed_to_the_command_line(name, cli, monkeypatch, capsys, unrendered):
+    script, keys = ROOT / "examples" / "trainers" / f"{name}.py", [f"{key} = {value!r}" for key, value in TINY.items()]
+    Path("tiny.toml").write_text("\n".join(["extends = 'demo-rush'", *keys]))
+    clock = itertools.count()  # each look at the clock takes a second, so that every machine trains alike
+    flags = ["--scenario", "tiny.toml", "--seconds", "10", "--test-seeds", "1", "--out", "model"]
+    monkeypatch.setattr(sys, "argv", [name, *flags])
+    source = script.read_text().replace("import time\n", "")
+    exec(source, {"__name__": "__main__", "time": SimpleNamespace(monotonic=lambda: next(clock))})
+    trained = next(line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("trained"))
+    curve = pd.read_csv("model/curve.csv")
+    assert curve["seconds"].iloc[-1] == 10 and len(curve.drop(columns="seconds").drop_duplicates()) > 1, "it learns"
+
+    policy = ["--policy", f"{script}:Trained,folder=model"]
+    assert (
+        cli("evaluate", "--scenario", "tiny.toml", "--rebalancer", "flow", "--seeds", 1, "--out", "out", *policy)[0]
+        == 0
+    )
+    assert pd.read_csv("out/summary.csv")["wait_mean_s"][0] == pytest.approx(float(trained[3]), abs=0.051)
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ PANELS = {
     "validation_wait_mean_s": "Mean wait in validation (s)",
     "validation_detour_mean": "Mean detour in validation",
     "reward_per_decision": "Reward per decision in training",
+    "explained_variance": "Share of returns that the critic explains",
     "plan_value_explained": "Share of returns that the value explains",
 }
 

@@ -156,6 +156,8 @@ class _Request(NamedTuple):
             config = stored.config.replace(**self.terms)
             return stored.replace(config=config, seed=seed, custom=self.custom, method=method_name(method))
         config = load_config(self.config or (stored.config if stored else "default")).replace(**self.terms)
+        if stored and "action" not in config.model_fields_set:
+            config = config.replace(action=stored.config.action)
         return make_run_config(self.scenario or "demo", config, self.scenario_keys, seed, self.custom, method)
 
 

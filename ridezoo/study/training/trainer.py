@@ -12,7 +12,6 @@ import pandas as pd
 from ridezoo.agents.learned.algorithm import FRUITLESS_EPISODES, Tensors, TrainingEnvs, Update, never, nothing_to_learn
 from ridezoo.agents.learned.policy_files import CUSTOM, PolicyMetadata, TrainingWindow, save_networks
 from ridezoo.base.errors import InputError
-from ridezoo.base.version import ENV_VERSIONS
 from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.policy import POLICIES
 from ridezoo.study.processes import Worker
@@ -185,8 +184,9 @@ class Trainer:
             "workers": int(state.history[-1].get("workers", 1)) if state.history else len(self._workers),
             **run_config.model_dump(mode="json", include={"seed", "custom", "config"}),
         }
-        fields = {
-            "env_version": ENV_VERSIONS[run_config.planning],
+        fields: dict[str, Any] = {
+            "env_version": self._simulations[0].action_type.env_version,
+            "action": self._config.action,
             "method": CUSTOM,
             "method_spec": run_config.method,
             "planning": run_config.planning,

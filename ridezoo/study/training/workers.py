@@ -45,7 +45,8 @@ def make_simulations(
     run_config: RunConfig, method: Any, functions: Mapping[str, Any], rebalancers: Mapping[str, Any] | None = None
 ) -> tuple[list[Simulation], list[Simulation]]:
     """Build the simulations for training and for validation. `rebalancers` take the place of their SPECs."""
-    options = {"reward": run_config.algorithm(method).reward_terms(run_config.planning), **functions}
+    reward = run_config.algorithm(method).reward_terms(run_config.planning)
+    options = {"reward": reward, "action": run_config.config.action, **functions}
     loaded = rebalancers or {}
     training, validation = (
         [Simulation(env.scenario, rebalancer=loaded.get(env.rebalancer, env.rebalancer), **options) for env in envs]
