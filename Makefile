@@ -1,4 +1,4 @@
-# make demo [SCENARIO=d2r2]   train for a minute, then compare with greedy and insertion
+# make demo [SCENARIO=d2r2]   train for a minute, then compare with marginal and insertion
 # make test                   lint, types, import layers and tests
 # make quick                  the same without the tests in tests/slow.txt, in about two minutes
 # make bench [PARTS=scale]    speed and memory; needs the real data
@@ -18,7 +18,7 @@ PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 
 demo: install
 	$(BIN)/ridezoo train --scenario $(SCENARIO) --minutes $(MINUTES) --out $(OUT)/ppo
-	$(BIN)/ridezoo evaluate --scenario $(SCENARIO) --policy $(OUT)/ppo,label=trained --policy greedy \
+	$(BIN)/ridezoo evaluate --scenario $(SCENARIO) --policy $(OUT)/ppo,label=trained --policy marginal \
 		--policy insertion --rebalancer flow --seeds 5 --out $(OUT)/results
 
 test:

@@ -116,7 +116,7 @@ assert shown["served"] == delivered > 0 and abs(shown["served_pct"] - 100 * deli
     "3_write_a_rebalancer": SERVED.format("rebalancer")
     + 'assert min(served["BestOfThree"], served["flow"]) > served["none"] + 3, served',
     "4_a_fleet_that_plans_ahead": SERVED.format("policy")
-    + 'assert min(served["trained"], served["shipped"]) > served["cheapest"] + 1, served',
+    + 'assert min(served["trained"], served["shipped"]) > served["insertion"] + 1, served',
 }
 """What the reader should see in each notebook, as a last cell. `Out` holds the results that were shown."""
 

@@ -20,8 +20,9 @@ TUNED = {
     "alonso-mora tuned": "alonso-mora,drive_weight=0.5,wait_weight=0.5,unserved_cost=1300",
     "alonso-mora picky": "alonso-mora,batch_s=30,drive_weight=1,wait_weight=0.25,unserved_cost=1500",
     "ppo picky": "ppo,distance_weight=0",
+    "ppo guided": "ppo,shipped=rush",
 }
-"""Settings that were chosen on the benchmark's morning. Those labelled picky maximise the requests served alone."""
+"""Variants that were chosen on the benchmark's morning. Those labelled picky maximise the requests served alone."""
 SCENARIOS = (BENCHMARK, "manhattan-peak", "d2r2")
 REBALANCERS = ("none", "d2r2", "reactive", "flow")
 SEEDS = 3

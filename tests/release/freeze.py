@@ -1,8 +1,9 @@
 """Write the fixtures of a release, with that release's code: `python -m tests.release.freeze FOLDER`.
 
 A frozen folder is never written again. A new release or format version gets a new one beside it; with `--ahead`, that
-has the files and the traces of agents that plan ahead, and with `--market` those of a training for profit. `--api`
-writes the public names, flags and keys, and a trace with fares, patience and bookings.
+has the files and the traces of agents that plan ahead, and with `--market` those of a training for profit.
+`--prices` has those of `ridesharing-v2` and of a user's algorithm. `--api` writes the public names, flags and keys, and
+a trace with fares, patience and bookings.
 """
 
 import json
@@ -131,6 +132,40 @@ def freeze_market(folder):
 
 MARKET_TRACE = AHEAD_TRACE | {"fares": True, "patience_s": 200, "lookahead_s": 60}
 
+OWN_METHOD = "examples.custom_algorithm:CrossEntropy"
+
+
+def evaluate_prices(folder, **options):
+    policies = {"ppo": folder / "ppo", "own": f"{folder / 'own'},method={OWN_METHOD}"}
+    return ridezoo.evaluate("demo", policies=policies, rebalancers="flow", seeds=1, report=False, **AHEAD | options)
+
+
+def price_trace(prices=None):
+    """Play `ridesharing-v2` with the given prices, or else with random ones, of which many tie."""
+    env, rng = ridezoo.parallel_env("demo", action="prices", **MARKET_TRACE), np.random.default_rng(0)
+    env.reset(seed=3)
+    steps = {"prices": [], "observations": [], "rewards": [], "states": []}
+    while env.agents:
+        named = rng.integers(-2, 6, (len(env.agents), 3)) / 4 if prices is None else prices[len(steps["prices"])]
+        seen, rewards, *_ = env.step(dict(zip(env.agents, named, strict=True)))
+        for rows, row in zip(steps.values(), (named, [*seen.values()], [*rewards.values()], env.state()), strict=True):
+            rows.append(row)
+    return {name: np.array(rows) for name, rows in steps.items()}
+
+
+def freeze_prices(folder):
+    folder.mkdir(parents=True)
+    np.savez_compressed(folder / "trace.npz", **price_trace())
+    config = TrainingConfig(fleet_scales=[1], rollout=100, hidden=[8], critic_hidden=[8])
+    ridezoo.train("demo", out=folder / "ppo", config=config, decisions=400, **AHEAD)
+    ridezoo.train("demo", out=folder / "own", method=f"{OWN_METHOD},population=4", decisions=400, **AHEAD)
+    for method in ("ppo", "own"):
+        shutil.rmtree(folder / method / "tensorboard")
+        (folder / method / "learning_curve.png").unlink()
+    evaluate_prices(folder, out=folder / "results")
+    for lock in folder.glob("*/.ridezoo.lock"):
+        lock.unlink()
+
 
 def freeze_api(folder, names=None):
     folder.mkdir(parents=True)
@@ -139,5 +174,5 @@ def freeze_api(folder, names=None):
 
 
 if __name__ == "__main__":
-    kinds = {"--ahead": freeze_ahead, "--market": freeze_market, "--api": freeze_api}
+    kinds = {"--ahead": freeze_ahead, "--market": freeze_market, "--prices": freeze_prices, "--api": freeze_api}
     kinds.get(sys.argv[-1], freeze)(Path(sys.argv[1]))

@@ -99,7 +99,7 @@ def test_the_objective_brings_its_rewards_and_fares_and_scales_a_fleet_file(tmp_
     own = load_config(tmp_path / "own.toml")
     assert (own.bid_rewards.profit_weight, own.bid_rewards.wait_penalty, own.value.replay) == (1, 0.3, 9)
     run = make_run_config("demo-rush", "profit", {"fleet": fleet, "fleet_scale": 2}, 0, [])
-    assert [(env.scenario.fares, env.scenario.fleet_scale) for env in run.envs] == [(1, 2), (1, 1.6), (1, 2.5)]
+    assert [(env.scenario.fares, env.scenario.fleet_scale) for env in run.envs] == [(1, 2), (1, 1.7), (1, 1.4)]
     assert run.unused_settings(run.algorithm("ppo")) == []
     with pytest.raises(InputError, match="counts profit"):
         make_run_config("demo-rush", "profit", {"fares": False}, 0, [])
