@@ -24,19 +24,19 @@ class Marginal:
     tuned on the morning of `manhattan-rush`. Where agents plan ahead the highest bid wins, and otherwise the nearest.
     """
 
-    base: float = 0.57
+    base: float = 0.6
     """What any ride is worth."""
-    distance: float = 0.55
+    distance: float = 0.36
     """Added for the rider's direct distance."""
-    drive: float = 0.56
+    drive: float = 0.39
     """Taken for the added driving."""
-    delay: float = 0.59
+    delay: float = 0.57
     """Taken for the rider's detour and the delay to the plan's other riders."""
-    wait: float = 0.21
+    wait: float = 0.31
     """Taken for the rider's wait."""
-    demand: float = 0.29
+    demand: float = 0.56
     """Added for the rise in recent demand, from the end of the present plan to the end of the new one."""
-    supply: float = 0.33
+    supply: float = 0.39
     """Taken for the same rise in the supply of other vehicles."""
 
     def act(self, fleet: Fleet, rng: np.random.Generator) -> Array:

@@ -15,9 +15,9 @@ from ridezoo.agents.marginal import Marginal
 from ridezoo.base.arrays import Array
 
 DEFAULTS = dataclasses.asdict(Marginal())
-TUNED = [name for name in DEFAULTS if name != "distance"]
+TUNED = [name for name in DEFAULTS if name != "base"]
 """Scaling all weights alike changes no bid's rank, so one of them stays as it is."""
-SPREAD = 0.13
+SPREAD = 0.1
 RULES_PER_EPISODE = 10
 
 
@@ -35,7 +35,7 @@ def terms(weights: Array) -> Array:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=8)
+    parser.add_argument("--rounds", type=int, default=6)
     parser.add_argument("--episodes", type=int, default=6, help="in each round")
     parser.add_argument("--vehicles", type=int, default=350, help="350 are as scarce in the morning as 400 are later")
     args = parser.parse_args()

@@ -129,7 +129,7 @@ class TrainingConfig(Settings):
     """`none` discounts once for each decision, however long it takes."""
     gae_lambda: float = Field(0.7, ge=0, le=1)
     """The weight of later decisions in an advantage."""
-    critic_lambda: float = Field(0.9, ge=0, le=1)
+    critic_lambda: float = Field(0.95, ge=0, le=1)
     """With prices: the weight of later steps in the critic's targets."""
     price_noise: Positive = 0.2
     """With prices: the standard deviation of the exploration at the start."""

@@ -174,8 +174,8 @@ class PriceLearner(PPO):
         policy.actor.track(inputs)
         policy.critic.track(states[drawn])
 
-        # The actor's advantages lean on the critic, since other vehicles make a long return noisy. The critic's own
-        # targets look further ahead, so that it learns quickly what a plan leads to.
+        # The actor's advantages lean more on the critic, since other vehicles make a long return noisy. The critic's
+        # own targets look further ahead, so that it learns quickly what a plan leads to.
         critic, price_advantages, values, returns = PlanValue(*self.critic()), [], [], []
         for segment in segments:
             value, on_duty = critic.of_numbers(segment.states), segment.in_service[:-1]

@@ -46,7 +46,7 @@ def train(scenario: ridezoo.Scenario, args: argparse.Namespace) -> None:
     env = pettingzoo.make("parallel", "ridezoo/ridesharing-v2", scenario=scenario, rebalancer="flow")
     env.reset(seed=1000 * (args.seed + 1))
     env = supersuit.pettingzoo_env_to_vec_env_v1(env)
-    env = supersuit.concat_vec_envs_v1(env, 2, base_class="stable_baselines3")  # each copy draws its own episodes
+    env = supersuit.concat_vec_envs_v1(env, 3, base_class="stable_baselines3")  # each copy draws its own episodes
     model = PPO(
         "MlpPolicy",
         env,
