@@ -26,17 +26,17 @@ class Marginal:
 
     base: float = 0.6
     """What any ride is worth."""
-    distance: float = 0.36
+    distance: float = 0.56
     """Added for the rider's direct distance."""
-    drive: float = 0.39
+    drive: float = 0.42
     """Taken for the added driving."""
-    delay: float = 0.57
+    delay: float = 0.65
     """Taken for the rider's detour and the delay to the plan's other riders."""
-    wait: float = 0.31
+    wait: float = 0.58
     """Taken for the rider's wait."""
-    demand: float = 0.56
+    demand: float = 0.83
     """Added for the rise in recent demand, from the end of the present plan to the end of the new one."""
-    supply: float = 0.39
+    supply: float = 0.54
     """Taken for the same rise in the supply of other vehicles."""
 
     def act(self, fleet: Fleet, rng: np.random.Generator) -> Array:

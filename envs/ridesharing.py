@@ -10,9 +10,10 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec
+from pettingzoo.utils.wrappers import BaseWrapper
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.errors import unknown, warn
+from ridezoo.base.errors import InputError, unknown, warn
 from ridezoo.base.version import ENV_VERSION
 from ridezoo.envs.adapters.spaces import global_state, state_space, vector_space
 from ridezoo.envs.adapters.validation import check_max_cycles, episode_in, no_actions
@@ -20,6 +21,7 @@ from ridezoo.envs.engine.perception import ACTIONS
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.bids import Bids
+from ridezoo.envs.views.prices import checked_prices
 
 if TYPE_CHECKING:
     from ridezoo.envs.drawing.render import Renderer
@@ -252,6 +254,20 @@ class RideSharingEnv(ParallelEnv):  # type: ignore[misc]
         return {name: {} for name in self.possible_agents}
 
 
+class CheckPricesInTurn(BaseWrapper):  # type: ignore[misc]
+    """The AEC form keeps each action until all agents have acted. So each agent's prices are checked and copied now."""
+
+    def step(self, action: Any) -> None:
+        agent = self.agent_selection
+        if self.agents and not (self.terminations[agent] or self.truncations[agent]):
+            try:
+                action = checked_prices([action], 1)[0].copy()
+            except InputError:
+                raise InputError(f"{agent} needs 3 finite prices, not {action!r}.") from None
+        super().step(action)
+
+
 def aec_env(scenario: str | Path | Scenario = "demo", **arguments: Any) -> AECEnv:
     """Return the environment with PettingZoo's turn-based AEC API. It takes the arguments of `RideSharingEnv`."""
-    return parallel_to_aec(RideSharingEnv(scenario, **arguments))
+    env = RideSharingEnv(scenario, **arguments)
+    return CheckPricesInTurn(parallel_to_aec(env)) if env.simulation.action_type.has_payments else parallel_to_aec(env)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ridezoo.agents.adp.matching import ValueMatching
-from ridezoo.agents.learned.algorithm import Algorithm, Tensors, TrainingEnvs, Update
+from ridezoo.agents.learned.algorithm import NetworkAlgorithm, Tensors, TrainingEnvs, Update
 from ridezoo.agents.learned.config import preset
 from ridezoo.agents.learned.layers import layers_of, named
 from ridezoo.agents.learned.policy_files import VALUE
@@ -17,7 +17,7 @@ from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.bid_rewards import BidRewards
 
 
-class ADPAlgorithm(Algorithm):
+class ADPAlgorithm(NetworkAlgorithm):
     """Learns the value of a plan by TD(λ), for the dispatcher `adp`."""
 
     title = "ADP"

@@ -24,6 +24,8 @@ Tensors = dict[str, Array]
 """NumPy arrays by name."""
 FRUITLESS_EPISODES = 50
 """After so many episodes in which no vehicle had a choice, training gives up."""
+LARGEST_WEIGHT = 1e6
+"""A network with a larger one has diverged."""
 
 
 def never() -> bool:
@@ -93,6 +95,8 @@ class Algorithm:
     """Keys of `config` for which this algorithm has defaults of its own, such as `{"action": "prices"}`."""
     uses: ClassVar[Sequence[str] | None] = None
     """The learning settings of `config` that it reads. If this is given, a user who changes another gets a warning."""
+    has_own_policy: ClassVar[bool] = False
+    """Whether the policy with the algorithm's short name runs its folders. Otherwise `policy` does."""
 
     def setup(self, envs: TrainingEnvs, device: str) -> None:
         """Create the untrained networks and their optimiser. Importing torch only here keeps the workers small."""
@@ -122,6 +126,10 @@ class Algorithm:
         """Go on from what `get_state` returned."""
         raise NotImplementedError
 
+    def has_diverged(self) -> bool:
+        """Tell whether the last update has to be undone and the training ended. By default, a NaN means so."""
+        return any(np.isnan(tensor).any() for tensor in self.get_state().values())
+
     def variant(self, config: TrainingConfig, planning: str, custom: Sequence[str]) -> "Algorithm":
         """Return the algorithm to run in place of this one. `custom` lists `reward` and `observation` if the user's."""
         return self
@@ -138,6 +146,16 @@ class Algorithm:
     def policy_metadata(self) -> dict[str, Any]:
         """Return the fields of `policy.json` that only this algorithm sets."""
         return {}
+
+
+class NetworkAlgorithm(Algorithm):
+    """What the built-in algorithms share."""
+
+    has_own_policy = True
+
+    def has_diverged(self) -> bool:
+        bounded = all((abs(weight) < LARGEST_WEIGHT).all() for weight in self.get_weights().values())
+        return not (bounded and all(np.isfinite(tensor).all() for tensor in self.get_state().values()))
 
 
 ALGORITHMS = Family("training method", "ridezoo.agents", "ridezoo.algorithms", ("update",))
@@ -157,7 +175,10 @@ def load_algorithm(method: Any, config: TrainingConfig, planning: str, custom: S
     if missing := [name for name in REQUIRED if getattr(type(algorithm), name) is getattr(Algorithm, name)]:
         raise InputError(f"The training method {plugin.name} does not define {', '.join(missing)}.")
     algorithm.custom = custom
-    algorithm.config = TrainingConfig.checked({**algorithm.defaults, **config.model_dump(exclude_unset=True)})
+    given = config.model_dump(exclude_unset=True)
+    if algorithm.uses is not None and "action" not in algorithm.uses:
+        given.pop("action", None)
+    algorithm.config = TrainingConfig.checked({**algorithm.defaults, **given})
     return algorithm
 
 

@@ -31,7 +31,7 @@ PRICE_SETTINGS = (
     *("action", "critic_hidden", "critic_lambda", "price_noise", "final_price_noise"),
 )
 """The keys that PPO on prices reads."""
-LEARNING_SETTINGS = (*PRICE_SETTINGS, "entropy", "rival_share", "value")
+LEARNING_SETTINGS = (*PRICE_SETTINGS, "entropy", "guided", "rival_share", "value")
 """The keys that only some algorithms read. The others are the run's own."""
 
 
@@ -84,7 +84,7 @@ class TrainingConfig(Settings):
     observation: Annotated[str, AfterValidator(check_observation)] = "rich"
     """What the network sees."""
     action: Literal["discrete", "prices"] = "discrete"
-    """The env's action. Unset, PPO learns prices where agents plan ahead, unless a key of guided PPO is set."""
+    """The env's action. Unset, PPO learns prices where agents plan ahead, unless a key of discrete PPO is set."""
     hidden: Hidden = [64, 64, 64]  # noqa: RUF012
     """The sizes of the actor's layers. With discrete actions the critic has the same."""
     critic_hidden: Hidden = [64, 64]  # noqa: RUF012
@@ -157,11 +157,12 @@ class TrainingConfig(Settings):
         return values | {key: PROFIT_TERMS[key] | terms for key, terms in given.items() if isinstance(terms, dict)}
 
     def asks_for_prices(self, planning: str) -> bool:
-        """Tell whether PPO is to learn prices. A setting that only guided PPO reads asks for discrete actions."""
+        """Tell whether PPO is to learn prices. A setting that only discrete PPO reads asks for that instead."""
         if "action" in self.model_fields_set:
             return self.action == "prices"
-        own_value = self.value.model_dump(exclude_unset=True) not in ({}, PROFIT_TERMS["value"])
-        return planning == "ahead" and not (own_value or {"guided", "rival_share"} & self.model_fields_set)
+        implied = PROFIT_TERMS["value"] if self.objective == "profit" else {}
+        own_value = self.value.model_dump(exclude_unset=True) != implied
+        return planning == "ahead" and not (own_value or {"guided", "rival_share", "entropy"} & self.model_fields_set)
 
 
 def load_config(source: str | Path | TrainingConfig = "default") -> TrainingConfig:

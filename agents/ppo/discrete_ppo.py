@@ -12,7 +12,7 @@ import numpy as np
 
 from ridezoo.agents.learned.algorithm import (
     FRUITLESS_EPISODES,
-    Algorithm,
+    NetworkAlgorithm,
     Tensors,
     TrainingEnvs,
     Update,
@@ -28,11 +28,11 @@ from ridezoo.base.jit import kernel
 from ridezoo.envs.simulation import Simulation
 
 
-class DiscretePPO(Algorithm):
+class DiscretePPO(NetworkAlgorithm):
     """Its defaults are those of `TrainingConfig`."""
 
     title = "PPO"
-    uses = (*PPO_SETTINGS, *RETURN_SETTINGS)
+    uses = (*PPO_SETTINGS, *RETURN_SETTINGS, "action", "guided")
     _collector: "RolloutCollector | None" = None
 
     def setup(self, envs: TrainingEnvs, device: str) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ridezoo.agents.learned.algorithm import Algorithm, Tensors, TrainingEnvs, Update
+from ridezoo.agents.learned.algorithm import NetworkAlgorithm, Tensors, TrainingEnvs, Update
 from ridezoo.agents.learned.config import PPO_SETTINGS, preset
 from ridezoo.agents.learned.layers import layers_of, named
 from ridezoo.agents.learned.policy_files import VALUE
@@ -25,12 +25,12 @@ SHARPNESS = 12.0
 Batch = tuple[list[Transitions], list[Trajectories]]
 
 
-class GuidedPPO(Algorithm):
+class GuidedPPO(NetworkAlgorithm):
     """The actor begins as one that bids for its best gain, and the value begins as 0."""
 
     title = "PPO, guided by the value of a plan,"
     defaults = preset("ahead")
-    uses = (*PPO_SETTINGS, "rival_share", "value")
+    uses = (*PPO_SETTINGS, "guided", "rival_share", "value")
 
     def __init__(self) -> None:
         self._collector = ValueCollector()

@@ -107,7 +107,10 @@ class MaskablePPOLearner(MaskablePPO):
         if stale:
             self._correct_for_stale_actor()
         self._current_progress_remaining = 1 - min(progress, 1)
-        self.train()
+        try:
+            self.train()
+        except ValueError as error:  # this is how torch's distributions refuse logits that are not finite
+            raise FloatingPointError(error) if "constraint" in str(error) else error from None
         statistics = {name.removeprefix("train/"): float(value) for name, value in self.logger.name_to_value.items()}
         reward = float(rollout.rewards[closed].mean())
         return {name: statistics[name] for name in STATISTICS} | {"reward_per_decision": reward}

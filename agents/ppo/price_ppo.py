@@ -16,7 +16,7 @@ from scipy.special import ndtr
 
 from ridezoo.agents.learned.algorithm import (
     FRUITLESS_EPISODES,
-    Algorithm,
+    NetworkAlgorithm,
     Tensors,
     TrainingEnvs,
     Update,
@@ -27,7 +27,7 @@ from ridezoo.agents.learned.layers import named
 from ridezoo.agents.learned.policy_files import NOISE, VALUE
 from ridezoo.agents.ppo.price_agents import Layout, PriceActor, PriceAgents, Segment
 from ridezoo.base.arrays import Array
-from ridezoo.base.errors import InputError
+from ridezoo.base.errors import InputError, warn
 from ridezoo.envs.engine.perception import SLOTS
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.simulation import Simulation
@@ -39,7 +39,7 @@ FAR = 1e9
 """Stands for an infinite price, whose gradient would not be a number."""
 
 
-class PricePPO(Algorithm):
+class PricePPO(NetworkAlgorithm):
     """Its defaults are the preset `prices`."""
 
     title = "PPO on prices"
@@ -55,7 +55,7 @@ class PricePPO(Algorithm):
 
     def check(self, scenarios: Sequence[Scenario], custom: Sequence[str]) -> None:
         if any(scenario.planning != "ahead" for scenario in scenarios):
-            raise InputError("PPO on prices needs planning=ahead in every simulation. Set that, or action=discrete.")
+            raise InputError("PPO on prices needs planning=ahead in every simulation. Or pass --action discrete.")
 
     def setup(self, envs: TrainingEnvs, device: str) -> None:
         from ridezoo.agents.ppo.price_learner import PriceLearner
@@ -119,7 +119,10 @@ class PricePPO(Algorithm):
         return Segment(np.stack(states), on_duty, relative, discount, transitions, inputs, slots, ranges, probabilities)
 
     def update(self, batches: list[list[Segment]], update: Update) -> dict[str, float]:
-        return self._learner.update([segment for batch in batches for segment in batch], update.progress, update.rng)
+        segments = [segment for batch in batches for segment in batch]
+        if update.number == 0 and "reward" in self.custom:
+            _warn_of_another_scale(segments)
+        return self._learner.update(segments, update.progress, update.rng)
 
     def policy(self, weights: Tensors) -> PriceAgents:
         return PriceAgents(PriceActor.from_tensors(weights), self.observation)
@@ -146,7 +149,8 @@ def ranges_of_same_outcome(vehicles: Array, requests: Array, prices: Array) -> A
     """Return for each price the range in which it could lie, all else equal, with the same outcome for its vehicle.
 
     A price wins if it is above 0, the vehicle's other prices and the rivals' bids. Below that it makes one more
-    difference: above the vehicle's other prices, it takes the place of a bid for another request.
+    difference: above the vehicle's other prices, it takes the place of a bid for another request. One small
+    difference is left out: an idle vehicle that is outbid is not rebalanced in that step, as it is if it does not bid.
     """
     own = _highest_other(vehicles, prices)
     to_win = np.maximum(own, _highest_other(requests, np.where(prices > own, prices, 0)))
@@ -163,6 +167,15 @@ def _highest_other(groups: Array, prices: Array) -> Array:
     leads = prices == first[group]
     np.maximum.at(second, group[~leads], prices[~leads])
     return np.where(leads, second[group], first[group])
+
+
+def _warn_of_another_scale(segments: list[Segment]) -> None:
+    """The first prices and the noise suit rides that are worth about 1."""
+    worth = np.concatenate(
+        [(s.rewards.ravel()[s.transitions] + s.ranges[:, 0])[s.ranges[:, 1] == FAR] for s in segments]
+    )
+    if len(worth) and not 0.2 < (size := np.abs(worth).mean()) < 5:
+        warn(f"A ride earns about {size:.2g} with this reward. PPO on prices learns best if you scale that to about 1.")
 
 
 def relative_rewards(rewards: Array, in_service: Array, usual: float) -> Array:

@@ -14,6 +14,7 @@ from ridezoo.envs.adapters.validation import check_max_cycles
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.bids import Bids
+from ridezoo.envs.views.prices import checked_prices
 
 
 class VehicleVecEnv(VecEnv):
@@ -24,7 +25,7 @@ class VehicleVecEnv(VecEnv):
         """Return a row of legal actions for each place."""
 
     def _by_place(self, actions: Any) -> Array:
-        return np.asarray(actions).reshape(-1, *self.action_space.shape or ())
+        return checked_prices(actions, self.num_envs) if self.action_space.shape else np.asarray(actions).reshape(-1)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         if method_name != "action_masks":

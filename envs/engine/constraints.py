@@ -4,7 +4,8 @@ Searches skip plans that cannot pass, and they search once for vehicles that are
 no rule themselves. So a new limit on vehicles is a rule of `plans.time_stop`, and is then stated here:
 
 - in `can_replace`, `has_no_limits` and `blank_vehicles`, always;
-- in `is_late` and `stop_slack`, if it is a limit on times. Leaving it out there only makes searches slower.
+- in `is_late`, if it is a limit on times. That also decides which riders are released after a delay;
+- in `stop_slack`, if it is a limit on times. Leaving it out there only makes searches slower.
 """
 
 import math

@@ -12,13 +12,14 @@ from ridezoo.city.network import Network
 from ridezoo.city.timetable import Timetable
 from ridezoo.envs.engine import actions, disruptions, fares, motion, orders, outlook, patience, shifts
 from ridezoo.envs.engine.actions import OUTCOME, Event
+from ridezoo.envs.engine.constraints import blank_vehicles
 from ridezoo.envs.engine.insertion import WORK_ROWS
 from ridezoo.envs.engine.leg_slack import LEG_SLACK
 from ridezoo.envs.engine.modes import Buffers, planning_mode
 from ridezoo.envs.engine.motion import FutureEvents
 from ridezoo.envs.engine.perception import SLOTS, Candidates
 from ridezoo.envs.engine.quotes import QUOTE
-from ridezoo.envs.engine.state import CLAIM, CLOCK, LOG, REQUEST, STOP, VEHICLE, Rules, Status, World
+from ridezoo.envs.engine.state import CLAIM, CLOCK, LOG, REQUEST, STOP, Rules, Status, World
 from ridezoo.envs.scenarios.episodes import Episode, Stream
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.scenarios.traffic import Traffic
@@ -263,8 +264,8 @@ def _future_events(episode: Episode) -> FutureEvents:
 
 def _new_world(scenario: Scenario, network: Network, episode: Episode) -> World:
     size, requests = len(episode.vehicles), len(episode.requests)
-    vehicles = np.zeros(size, VEHICLE)
-    vehicles["ready_s"], vehicles["target"], vehicles["home"], vehicles["shift_end_s"] = np.inf, -1, -1, np.inf
+    vehicles = blank_vehicles(size)
+    vehicles["ready_s"] = np.inf
     plans = np.zeros((size, 2 * scenario.seats + SPARE_STOPS), STOP)
     clock = np.zeros(1, CLOCK)
     clock["pace"] = clock["real_pace"] = network.seconds_per_cost

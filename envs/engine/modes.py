@@ -1,8 +1,9 @@
 """The planning modes: what agents perceive, what their actions do, and how they are rewarded by default.
 
 The scenario key `planning` names the mode. The engine, the simulation and the envs ask the mode for whatever differs.
-Two differences lie outside this file: the `rich` observation has a module for each mode in `envs/observations/`, and
-`Scenario.agents_keep_limits` tells reports whether a ride can exceed its limit.
+Two differences within the env lie outside this file: the `rich` observation has a module for each mode in
+`envs/observations/`, and `Scenario.agents_keep_limits` tells reports whether a ride can exceed its limit. Policies and
+algorithms that need one mode check for it by name.
 """
 
 import pkgutil

@@ -1,13 +1,7 @@
 """The named observations. A module here that defines a class named `...Observation` is one, under its file's name.
 
 The class has `features`, a name for each column, and `observe(fleet)`, which returns a row for each vehicle. Each
-episode makes one instance, without arguments. For example, this is all of `reach.py`:
-
-    class ReachObservation:
-        features = ("reach0", "reach1", "reach2")
-
-        def observe(self, fleet):
-            return np.where(fleet.perceived >= 0, fleet.reach_s / 60, -1)
+episode makes one instance, without arguments. docs/extending.md has an example.
 
 The built-in classes are compiled, and have no `observe`. They are made from the engine and the nodes of the area, and
 are called with the vehicles whose rows are wanted.

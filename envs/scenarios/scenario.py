@@ -6,12 +6,12 @@ from pydantic import AfterValidator, Field, model_validator
 
 from ridezoo.base import limits
 from ridezoo.base.settings import File, Optional
+from ridezoo.city.clocks import DAY_S as DAY_S
 from ridezoo.city.keys import CityKeys, Dates, box_edges, text_for
 from ridezoo.city.keys import Clock as Clock
 from ridezoo.city.keys import seconds_of as seconds_of
 from ridezoo.envs.named_observations import check_observation
 
-DAY_S = 86_400
 Planning = Literal["next-stop", "ahead"]
 
 

@@ -18,7 +18,6 @@ from ridezoo.envs.views.bids import Bids, checked_answer, each_action, whole_act
 from ridezoo.envs.views.fleet import Fleet
 from ridezoo.envs.views.prices import (
     PRICE_RANGE,
-    are_prices,
     as_bids,
     as_prices,
     charge_winners,
@@ -41,7 +40,7 @@ class DiscreteActions:
 
     def checked(self, given: Any, fleet: Fleet) -> Array | Bids:
         """Return what was given to `step` as the engine's actions, or raise a `ValueError`."""
-        if isinstance(given, np.ndarray) and are_prices(given):
+        if isinstance(given, np.ndarray) and given.shape[1:] == (SLOTS,):
             raise InputError('step got three numbers for each vehicle. To bid prices, pass action="prices" to the env.')
         return checked_answer(given, len(fleet), self.mode)
 

@@ -36,7 +36,8 @@ def fleet_state(fleet: Fleet, zone: Array) -> Array:
     """Return the `STATE_FEATURES`. Counts are for each vehicle in service, and demand is for each mean trip time."""
     vehicles, requests, on_duty, trip_s = fleet.vehicles, fleet.requests, fleet.in_service, fleet.mean_trip[0]
     size, idle, (free_node, free_s) = max(on_duty.sum(), 1), on_duty & fleet.is_idle, fleet.outlook()
-    recent = requests["origin"][requests["time_s"] >= fleet.now_s - RECENT_S]
+    age_s = fleet.now_s - requests["time_s"]  # negative for a booking
+    recent = requests["origin"][(age_s >= 0) & (age_s <= RECENT_S)]
     places = vehicles["node"][idle], free_node[on_duty & ~idle], requests["origin"][fleet.pending], recent
     counts = np.array([np.bincount(zone[nodes], minlength=ZONES) for nodes in places]) / size
     counts[3] *= trip_s / RECENT_S

@@ -61,9 +61,9 @@ def ask_policy(policy: Any, name: str, planner: Planner, rng: np.random.Generato
         if not are_prices(answer):
             return checked_answer(answer, len(planner), mode)
         if not mode.takes_priorities:
-            raise ValueError(f'prices need planning="ahead". With "{mode.name}" the nearest bidder wins.')
+            raise ValueError('expected one integer action for each vehicle, since prices need planning="ahead".')
         return checked_prices(answer, len(planner))
-    except ValueError as error:
+    except (ValueError, RuntimeError) as error:  # torch raises the second for a tensor that needs a gradient
         raise PluginError("policy", name, planner.now_s, str(error)) from None
 
 

@@ -24,7 +24,7 @@ PRICE_RANGE = 5.0
 
 def are_prices(answer: Any) -> bool:
     """Tell whether a policy's answer is a table, as prices are, and not one action for each vehicle."""
-    return not isinstance(answer, Bids) and np.ndim(answer) == 2 and np.shape(answer)[1] == SLOTS
+    return not isinstance(answer, Bids) and np.ndim(answer) == 2 and np.shape(answer)[1] > 1
 
 
 def checked_prices(given: Any, vehicles: int) -> Array:
@@ -33,7 +33,10 @@ def checked_prices(given: Any, vehicles: int) -> Array:
     try:
         prices = np.asarray(given)
     except ValueError:
-        raise InputError(f"{expected}, got rows of different lengths.") from None
+        vehicle, row = next(
+            ((i, r) for i, r in enumerate(given) if np.array(r, object).shape != (SLOTS,)), (0, given[0])
+        )
+        raise InputError(f"{expected}, but vehicle {vehicle} has {row!r}.") from None
     if prices.shape != (vehicles, SLOTS) or prices.dtype.kind not in "fiu":
         found = "Bids" if isinstance(given, Bids) else f"shape {prices.shape} and type {prices.dtype}"
         raise InputError(f"{expected}, got {found}.")

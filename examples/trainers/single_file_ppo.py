@@ -20,7 +20,9 @@ import ridezoo
 from ridezoo.base.arrays import Array
 from ridezoo.envs.views.fleet import Fleet
 
-OWN, REQUEST, PLAN = 43, 52, 37  # an observation has the vehicle's features, then each request's; both have a plan
+# An observation has the vehicle's own features, which begin with those of its plan, and then each request's.
+# A request's features begin with 1 if the slot holds one, and end with the plan that the request would leave.
+OWN, REQUEST, PLAN = 43, 52, 37
 
 
 class Agent(nn.Module):

@@ -38,6 +38,9 @@ def command(
         Option(metavar="SPEC", help="The algorithm: ppo, adp, or your own as file.py:Class.  [default: ppo]"),
     ] = None,
     workers: options.WorkersOption = 1,
+    action: Annotated[
+        str | None, Option(metavar="NAME", help="prices or discrete.  [default: prices where agents plan ahead]")
+    ] = None,
 ) -> None:
     """Train a fleet in the scenario's training hours."""
     from ridezoo.agents.learned.policy_files import METADATA, load_networks
@@ -56,6 +59,7 @@ def command(
         method=method,
         device=device,
         workers=workers,
+        action=action,
         resume=resume,
         overwrite=overwrite,
         progress=True,

@@ -151,6 +151,9 @@ def test_an_outcome_weighs_by_how_much_likelier_it_is_now_than_when_it_was_playe
         (TrainingConfig(action="discrete"), "demo-rush", "GuidedPPO"),
         (TrainingConfig(rival_share=0.5), "demo-rush", "GuidedPPO"),
         (TrainingConfig(objective="profit", value={"samples": 50}), "demo-rush", "GuidedPPO"),
+        (TrainingConfig(entropy=0.02), "demo-rush", "GuidedPPO"),
+        (TrainingConfig(value={"credit": 1}), "demo-rush", "GuidedPPO"),
+        ("paper", "demo-rush", "DiscretePPO"),
         ("rush", "demo-rush", "GuidedPPO"),
         ("mixed", "demo-rush", "PricePPO"),
     ],
@@ -162,8 +165,23 @@ def test_prices_are_the_default_where_agents_plan_ahead_unless_a_guided_setting_
 def test_settings_that_do_not_fit_prices_are_named(tmp_path):
     with pytest.raises(InputError, match="needs planning=ahead"):
         train("demo", out=tmp_path, config=TrainingConfig(action="prices"))
-    with pytest.warns(MistakeWarning, match="does not use entropy"):
-        quickly(tmp_path, config=QUICK.replace(entropy=0.5))
+    with pytest.warns(MistakeWarning, match="does not use guided, entropy"):
+        quickly(tmp_path / "a", config=QUICK.replace(entropy=0.5, guided=False), action="prices")
+    with pytest.warns(MistakeWarning, match=r"A ride earns about (19|20) "):
+        quickly(tmp_path / "b", reward=lambda outcomes, fleet: 20.0 * outcomes["delivers"])
+    assert make_run_config("demo-rush", "prices", {}, 0, [], "adp").config.action == "discrete"
+
+
+def test_a_reward_that_reads_the_actions_is_given_discrete_ones(tmp_path):
+    class PaysForBidding:
+        def __call__(self, outcomes, fleet):
+            return np.zeros(len(fleet))
+
+        def before_step(self, fleet, actions):
+            return lambda outcomes, fleet: actions >= 2
+
+    quickly(tmp_path, reward=PaysForBidding(), config=TrainingConfig(fleet_scales=[1], hidden=[8]))
+    assert load_networks(tmp_path)[1].action == "discrete"
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -185,7 +203,7 @@ def test_a_run_repeats_resumes_and_plays_as_it_was_validated(tmp_path, workers):
 
 def test_a_guided_run_resumes_under_its_own_command_although_prices_are_the_default(tmp_path):
     settings = TrainingConfig(fleet_scales=[1], hidden=[8])
-    quickly(tmp_path, config=settings.replace(action="discrete"))
+    quickly(tmp_path, config=settings, action="discrete")
     quickly(tmp_path, config=settings, resume=True, decisions=600)
     assert load_networks(tmp_path)[1].action == "discrete" and load_checkpoint(tmp_path)[0].decisions >= 600
 

@@ -156,7 +156,7 @@ def test_any_policy_plays_the_same_episode_under_either_action(policy):
         ([[0, 0, 0], [0, np.nan, 0]], r"vehicle 1 are \[0.0, nan, 0.0\], but a price cannot be NaN"),
         ([[-np.inf, 0, 0], [0, 0, 0]], "vehicle 0 .* or infinite. A price of 0 or less turns a request down"),
         ([2, 2], r"3 prices for each of 2 vehicles, got shape \(2,\)"),
-        ([[1, 1, 1], [1]], "rows of different lengths"),
+        ([[1, 1, 1], [1]], r"but vehicle 1 has \[1\]"),
         ([["1"] * 3] * 2, "and type <U1"),
     ],
 )
@@ -205,6 +205,19 @@ def test_an_agent_that_is_left_out_names_no_price():
         env.step({"vehicle_1": [np.nan] * 3})
 
 
+def test_in_turns_each_agents_prices_are_checked_at_once_and_copied():
+    env = pettingzoo.make("aec", V2, city=line(), requests=None, vehicles=2, reward=ONE)
+    env.reset(0, {"episode": Episode([RIDE], [10, 9])})
+    for wrong in ([np.nan, 0, 0], 2, None):
+        with pytest.raises(InputError, match="vehicle_0 needs 3 finite prices"):
+            env.step(wrong)
+    reused = np.zeros(3)
+    for price in (0.75, 0.25):
+        reused[0] = price
+        env.step(reused)
+    assert env.rewards == {"vehicle_0": 0.75, "vehicle_1": 0}
+
+
 def test_a_single_vehicle_bids_prices_against_the_others():
     class Half:
         def act(self, fleet, rng):
@@ -224,6 +237,8 @@ def test_the_vector_envs_take_prices(make):
     env.reset()
     rewards = np.concatenate([env.step(np.full((env.num_envs, 3), 0.25))[1] for _ in range(3 + 1000 // env.num_envs)])
     assert env.action_space.shape == (3,) and set(rewards) == {0, 0.75, 1}
+    with pytest.raises(InputError, match=r"got shape \(3, "):
+        env.step(np.ones((3, env.num_envs)))
 
 
 def test_torchrl_has_prices_and_the_state():
@@ -247,6 +262,11 @@ def test_the_state_counts_the_fleet_and_its_demand_by_zone():
     expected |= {f"zone{zone[38]}_queue": np.log(5)}
     expected |= {f"zone{zone[node]}_demand": np.log(1 + 4 * trip_s / 600) for node in (0, 38)}
     assert {name: value for name, value in state.items() if value} == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_booking_is_in_the_states_queue_but_not_yet_in_its_demand():
+    state = dict(zip(STATE_FEATURES, auction([(100, 10, 20, 1)], [0], lookahead_s=600).state(), strict=True))
+    assert (state["queue"], state["demand"]) == (1, 0)
 
 
 def line_and_area():

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ridezoo import Algorithm, InputError, evaluate, train
+from ridezoo import Algorithm, InputError, agents, evaluate, train
 from ridezoo.agents.insertion import Insertion
 from ridezoo.agents.learned.custom_policy import CustomPolicy
 from ridezoo.agents.learned.policy_files import load_networks
@@ -91,11 +91,32 @@ def test_the_best_weights_are_kept_as_they_were_and_a_dispatcher_runs_as_one(tmp
         ({"collect": lambda *_: ([], 0)}, "nothing to learn"),
         ({"get_weights": lambda _: [1]}, "get_weights must return a dict of NumPy arrays"),
         ({"__init__": lambda self: setattr(self, "step", np.nan)}, "diverged in update 1"),
+        ({"update": lambda *_: {"losses": np.zeros(2)}}, "one number for each name, not {'losses'"),
     ],
 )
 def test_an_algorithm_that_breaks_the_contract_is_told_how(tmp_path, members, cause):
     with pytest.raises(InputError, match=cause):
         train(method=type("Broken", (Counting,), members), decisions=30, out=tmp_path, **SMALL)
+
+
+def test_large_weights_and_an_infinite_state_are_no_divergence(tmp_path):
+    class Searching(Counting):
+        def get_state(self):
+            return self.get_weights() | {"best_return": np.array(-np.inf)}
+
+    Searching.__init__ = lambda self: Counting.__init__(self, step=2e6)
+    assert load_networks(train(method=Searching, decisions=20, out=tmp_path, **SMALL))[0]["count"] == 4e6
+
+
+def test_an_algorithm_in_the_agents_folder_has_a_short_name_and_its_policy_runs(cli, tmp_path, monkeypatch):
+    (tmp_path / "more").mkdir()
+    shutil.copy(ROOT / "examples" / "custom_algorithm.py", tmp_path / "more" / "cem.py")
+    monkeypatch.setattr(agents, "__path__", [*agents.__path__, str(tmp_path / "more")])
+    printed = cli(
+        "train", "--scenario", "demo-rush", "--method", "cem", "--decisions", 9, "--out", "run", *SMALL_FLAGS
+    )[1]
+    assert "--policy run,method=cem" in printed
+    assert evaluate("demo-rush", policies="run,method=cem", seeds=1, **SMALL)["served"][0] > 0
 
 
 @pytest.mark.parametrize(("method", "cause"), [(dict, "subclass of ridezoo.Algorithm"), (Counting(), "or a class")])

@@ -48,6 +48,7 @@ def train(
     command: str = "",
     method: str | type[Algorithm] | None = None,
     workers: int = 1,
+    action: str | None = None,
     **keys: Any,
 ) -> Path:
     """Train a policy in the scenario's training hours, and return its folder.
@@ -68,6 +69,7 @@ def train(
         command: The command line, which is recorded with the policy.
         method: The algorithm: `ppo` by default, `adp`, or your own `Algorithm` as a class or as `file.py:Class`.
         workers: The number of processes, or 0 for one on each core. This one learns while the others collect.
+        action: `prices`, which is the default where agents plan ahead, or `discrete`.
 
     Example:
         `ridezoo.train("demo-rush", minutes=1, out="runs/ppo")`
@@ -83,7 +85,10 @@ def train(
             warn(f"{name}={given!r} is ignored: it is neither a function nor one of the built-in kinds.")
     functions = {name: function for name, function in functions.items() if callable(function)}
     keys |= {"observation": observation} if isinstance(observation, str) else {}
-    request = _Request(scenario, config, keys, seed, list(functions), {table: reward} if table else {})
+    settings = ({table: reward} if table else {}) | ({"action": action} if action else {})
+    # A reward with `before_step` reads discrete actions, unless the call or the settings ask for prices.
+    usual_action = "discrete" if hasattr(reward, "before_step") else None
+    request = _Request(scenario, config, keys, seed, list(functions), settings, usual_action)
 
     outputs = training_outputs(folder)
     with verbose(progress), ExitStack() as stack:
@@ -142,8 +147,9 @@ class _Request(NamedTuple):
     scenario_keys: dict[str, Any]
     seed: int | None
     custom: list[str]
-    terms: dict[str, Any]
-    """A table of reward terms, by its key in the settings."""
+    settings: dict[str, Any]
+    """What the call changes in `config`: the action, or a table of reward terms."""
+    usual_action: str | None
 
     @property
     def is_told(self) -> bool:
@@ -153,11 +159,12 @@ class _Request(NamedTuple):
         """Return the run's settings. What the call leaves out is taken from the `stored` ones, or is the default."""
         seed = (stored.seed if stored else 0) if self.seed is None else self.seed
         if stored and not self.is_told:
-            config = stored.config.replace(**self.terms)
+            config = stored.config.replace(**self.settings)
             return stored.replace(config=config, seed=seed, custom=self.custom, method=method_name(method))
-        config = load_config(self.config or (stored.config if stored else "default")).replace(**self.terms)
-        if stored and "action" not in config.model_fields_set:
-            config = config.replace(action=stored.config.action)
+        config = load_config(self.config or (stored.config if stored else "default")).replace(**self.settings)
+        action = stored.config.action if stored else self.usual_action
+        if action and "action" not in config.model_fields_set:
+            config = config.replace(action=action)
         return make_run_config(self.scenario or "demo", config, self.scenario_keys, seed, self.custom, method)
 
 
@@ -182,7 +189,7 @@ def _check_resumable(stored: RunConfig, request: RunConfig, folder: Path, *, tol
     if changed := differences(stored.model_dump(), request.model_dump()):
         raise InputError(
             f"Cannot resume {folder} with other settings: {'; '.join(list(dict.fromkeys(changed))[:5])}. "
-            "Repeat the first command with --resume, or give only --out and the length."
+            "Repeat the first command with --resume. Only --out, the length and a --method of your own are needed."
         )
     for env in [*stored.envs, *stored.validation]:
         if ":" in split_spec(env.rebalancer)[0] and not told_again:

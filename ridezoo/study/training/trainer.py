@@ -13,7 +13,6 @@ from ridezoo.agents.learned.algorithm import FRUITLESS_EPISODES, Tensors, Traini
 from ridezoo.agents.learned.policy_files import CUSTOM, PolicyMetadata, TrainingWindow, save_networks
 from ridezoo.base.errors import InputError
 from ridezoo.envs.simulation import Simulation
-from ridezoo.envs.views.policy import POLICIES
 from ridezoo.study.processes import Worker
 from ridezoo.study.training.checkpoint import CHECKPOINT, TrainingState, save_checkpoint
 from ridezoo.study.training.logger import TrainingLogger
@@ -24,8 +23,6 @@ WAIT_PER_POINT_S = 60.0
 VALIDATED = ("served_pct", "served_distance_pct", "wait_mean_s", "detour_mean")
 MONEY = ("revenue", "profit")
 BEST = "best."
-LARGEST_WEIGHT = 1e6
-"""A network with a larger one has diverged."""
 
 
 class Trainer:
@@ -137,12 +134,10 @@ class Trainer:
         try:
             with np.errstate(all="ignore"):
                 figures = self._algorithm.update(batches, update) or {}
-            bounded = all((abs(weight) < LARGEST_WEIGHT).all() for weight in self._weights().values())
-            if bounded and all(np.isfinite(tensor).all() for tensor in self._algorithm_state().values()):
-                return {str(name): float(value) for name, value in figures.items()}
-        except ValueError as error:
-            if "constraint" not in str(error):  # this is how torch's distributions refuse logits that are not finite
-                raise
+            if not self._algorithm.has_diverged():
+                return _numbers(figures)
+        except FloatingPointError:
+            pass
         self._algorithm.set_state(before)
         self.finish()
         kept = f"The best policy so far is in {self._folder}" if self.state.updates else "No policy was saved"
@@ -196,9 +191,16 @@ class Trainer:
             "training": training,
             "needs_fares": run_config.needs_fares(self._algorithm),
         }
-        if run_config.method in POLICIES.names():  # an algorithm with a policy of its name is run by that policy
+        if self._algorithm.has_own_policy and ":" not in run_config.method:
             fields |= {"method": run_config.method, "method_spec": None}
         return PolicyMetadata.checked(fields | self._algorithm.policy_metadata())
+
+
+def _numbers(figures: Any) -> dict[str, float]:
+    try:
+        return {str(name): float(value) for name, value in figures.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"update must return a dict with one number for each name, not {figures!r:.200}.") from None
 
 
 def _copied(tensors: Any, method: str) -> Tensors:
