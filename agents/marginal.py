@@ -26,17 +26,17 @@ class Marginal:
 
     base: float = 0.6
     """What any ride is worth."""
-    distance: float = 0.56
+    distance: float = 0.45
     """Added for the rider's direct distance."""
-    drive: float = 0.42
+    drive: float = 0.41
     """Taken for the added driving."""
-    delay: float = 0.65
+    delay: float = 0.62
     """Taken for the rider's detour and the delay to the plan's other riders."""
-    wait: float = 0.58
+    wait: float = 0.45
     """Taken for the rider's wait."""
-    demand: float = 0.83
+    demand: float = 0.7
     """Added for the rise in recent demand, from the end of the present plan to the end of the new one."""
-    supply: float = 0.54
+    supply: float = 0.47
     """Taken for the same rise in the supply of other vehicles."""
 
     def act(self, fleet: Fleet, rng: np.random.Generator) -> Array:
