@@ -28,11 +28,11 @@ class Marginal:
     """What any ride is worth."""
     distance: float = 0.45
     """Added for the rider's direct distance."""
-    drive: float = 0.41
+    drive: float = 0.5
     """Taken for the added driving."""
-    delay: float = 0.62
+    delay: float = 0.58
     """Taken for the rider's detour and the delay to the plan's other riders."""
-    wait: float = 0.45
+    wait: float = 0.25
     """Taken for the rider's wait."""
     demand: float = 0.7
     """Added for the rise in recent demand, from the end of the present plan to the end of the new one."""
