@@ -54,6 +54,7 @@ class PricePPO(NetworkAlgorithm):
         """Each simulation's running mean reward for a vehicle and a step."""
 
     def check(self, scenarios: Sequence[Scenario], custom: Sequence[str]) -> None:
+        super().check(scenarios, custom)
         if any(scenario.planning != "ahead" for scenario in scenarios):
             raise InputError("PPO on prices needs planning=ahead in every simulation. Or pass --action discrete.")
 

@@ -159,9 +159,9 @@ if __name__ == "__main__":
     parser.add_argument("--learning-rate", type=float, default=2e-3)
     parser.add_argument("--clip", type=float, default=0.2)
     parser.add_argument("--noise", type=float, default=0.2, help="the deviation of the prices; it falls to half")
-    parser.add_argument("--discount", type=float, default=0.997)
-    parser.add_argument("--gae-lambda", type=float, default=0.3)
-    parser.add_argument("--critic-lambda", type=float, default=0.9)
+    parser.add_argument("--discount", type=float, default=0.998)
+    parser.add_argument("--gae-lambda", type=float, default=0.75)
+    parser.add_argument("--critic-lambda", type=float, default=0.95)
     args = parser.parse_args()
 
     torch.manual_seed(args.seed)

@@ -255,7 +255,13 @@ def test_a_run_repeats_by_seed_resumes_and_is_a_spec(method, tmp_path):
     ],
 )
 def test_with_a_reward_or_observation_of_ones_own_ppo_plans_ahead_unguided(own, tmp_path):
-    train("demo-rush", out=tmp_path, decisions=100, **{"config": TrainingConfig(rollout=50)} | own | SMALL)
+    train(
+        "demo-rush",
+        out=tmp_path,
+        decisions=100,
+        action="discrete",
+        **{"config": TrainingConfig(rollout=50)} | own | SMALL,
+    )
     metadata = PPO(folder=tmp_path).metadata
     assert (metadata.planning, metadata.bid_rewards, metadata.env_version) == ("ahead", None, 1)
     assert evaluate("demo-rush", policies=tmp_path, seeds=1, **SMALL)["requests"][0] == 150

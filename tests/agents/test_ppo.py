@@ -127,8 +127,10 @@ def test_sampling_follows_the_probabilities_and_never_takes_a_masked_action():
 def test_the_shipped_policies_saw_mornings_only_and_say_how_they_were_made():
     for folder in [*SHIPPED.iterdir(), adp.SHIPPED]:
         _, metadata = load_networks(folder)
-        preset = "rush" if metadata.bid_rewards else folder.name
-        assert {(seen.start, seen.end) for seen in metadata.trained_on} == {("07:00", "10:00")}
+        preset, hours = "rush" if folder == adp.SHIPPED else folder.name, {("07:00", "10:00")}
+        if preset == "mixed":
+            hours |= {("06:00", "09:00"), ("08:00", "11:00"), ("09:00", "12:00")}
+        assert {(seen.start, seen.end) for seen in metadata.trained_on} == hours
         assert {seen.days for seen in metadata.trained_on if not seen.trips.startswith("generated")} == {
             ("2015-12-01",)
         }

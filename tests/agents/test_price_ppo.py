@@ -43,10 +43,11 @@ def test_ppo_learns_to_turn_down_the_ride_that_pays_most_and_strands_the_vehicle
     for name, policy in {"learned": tmp_path, "myopic": "cheapest"}.items():
         simulation.reset(0)
         simulation.play(policy)
-        rides = simulation.logs().requests.dropna(subset="pickup_s")
-        stranded[name], served[name] = (rides["direct_m"] > 3000).sum(), len(rides) / scenario.requests
+        requests = simulation.logs().requests
+        far, taken = requests["direct_m"] > 3000, requests["pickup_s"].notna()
+        stranded[name], served[name] = taken[far].sum(), taken[~far].mean()
     assert stranded["learned"] <= 1 and stranded["myopic"] >= 4
-    assert served["learned"] > max(0.8, served["myopic"] + 0.15)
+    assert served["learned"] > max(0.9, served["myopic"] + 0.05), "so it keeps its vehicles for the others"
 
 
 def test_a_price_has_the_range_in_which_its_vehicles_outcome_stays_the_same():
@@ -215,8 +216,8 @@ def test_a_reward_and_an_observation_of_the_users_own_are_learned_from(tmp_path)
     def fined(outcomes, fleet):
         return -1.0 * outcomes["delivers"]
 
-    config = QUICK.replace(batch_size=32, final_learning_rate=2e-3)
-    quickly(tmp_path, observation=drive, reward=fined, config=config, decisions=3000)
+    config = QUICK.replace(batch_size=32, learning_rate=0.02)
+    quickly(tmp_path, observation=drive, reward=fined, config=config, decisions=1500)
     runs = evaluate("demo-rush", policies=[PPO(folder=tmp_path, observer=drive), "random"], seeds=1, **SMALL)
     assert runs["served_pct"][0] < runs["served_pct"][1] / 3, "it has learned to avoid the fine"
     with pytest.raises(InputError, match="has no value of a plan"):
@@ -279,7 +280,7 @@ def test_marginal_bids_its_weighted_sum():
 
 
 def test_marginal_reads_the_same_terms_as_the_rich_observation():
-    simulation = Simulation("demo-rush", **SMALL | {"vehicles": 60, "requests": 600})
+    simulation = Simulation("demo-rush", **SMALL | {"vehicles": 200, "requests": 1500})
     simulation.reset(0)
     for _ in range(40):
         simulation.step(simulation.ask("marginal"))
