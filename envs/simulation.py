@@ -151,22 +151,22 @@ class Simulation:
         Example:
             simulation.step(simulation.fleet.default_actions())
         """
+        self.act(actions)  # each request goes to one of its bidders, and the actions become plans
+        self.rebalancing.step()  # the rebalancer picks a node for each vehicle in `engine.idle()`
+        self.engine.advance()  # vehicles drive and serve their stops, and requests appear and expire
+
+    def act(self, actions: ArrayLike | Bids | None) -> None:
+        """Do the first part of `step`, up to the moment at which the rebalancer decides."""
         engine = self.engine
         if engine.done and engine.steps:
             warn("The episode is done, so this step decides nothing. Call reset() to begin another.")
         answer = None if actions is None else self.action_type.checked(actions, self.fleet)
         if self._before_step is not None:  # this reward needs the state in which the actions were chosen
             self._step_reward = self._before_step(self.fleet, answer)
-
-        # 1. Each request goes to one of its bidders, and the actions become plans.
         if answer is None:
             engine.act(None)
         else:
             self.action_type.apply(answer, engine, self.fleet)
-        # 2. The rebalancer picks a node for each vehicle in `engine.idle()`, and `engine.relocate` sends it there.
-        self.rebalancing.step()
-        # 3. Vehicles drive and serve their stops. Requests appear and expire.
-        engine.advance()
 
     def observe(self) -> Array:
         """Return a new float32 array with a row for each vehicle: its observation of the present."""

@@ -4,8 +4,9 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.settings import Positive, configurable
+from ridezoo.rebalancers.partition import centroids, grid_cells
 from ridezoo.rebalancers.protocol import View
-from ridezoo.rebalancers.zones import Zones, centroids, grid_cells
+from ridezoo.rebalancers.zones import Zones
 
 
 @configurable

@@ -1,6 +1,6 @@
 """Predictive rebalancing by min-cost flow.
 
-1. Forecast the requests of each zone over the horizon, from those of the recent past.
+1. Forecast the requests of each zone over the horizon.
 2. Count the vehicles that are idle in each zone, or will be within the horizon.
 3. With Poisson arrivals, the k-th vehicle of a zone finds a rider with probability P(requests >= k): its value.
 4. Move vehicles so as to maximise the value gained, less the value given up, less the cost of driving.
@@ -15,8 +15,9 @@ from scipy.special import gammainc
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.settings import NotNegative, Positive, configurable
-from ridezoo.rebalancers.protocol import STAY, View
-from ridezoo.rebalancers.zones import Zones, centroids, grid_cells
+from ridezoo.rebalancers.partition import centroids, grid_cells
+from ridezoo.rebalancers.protocol import STAY, View, load_forecast
+from ridezoo.rebalancers.zones import Zones
 
 LARGEST_PROBLEM = 2000
 """One solve takes at most this many vehicles, those of least value, and as many places, those of most value."""
@@ -24,14 +25,16 @@ LARGEST_PROBLEM = 2000
 
 @configurable
 class Flow:
-    """Forecasts demand from the recent past, and moves surplus vehicles by min-cost flow where that pays."""
+    """Moves surplus vehicles towards forecast demand by min-cost flow, where that pays."""
 
+    forecast: str = "recent"
+    """`recent`, `history`, `oracle` or the SPEC of your own."""
     zone_m: Positive = 600.0
     """The side of a zone."""
     horizon_s: Positive = 450.0
     """How far ahead demand and supply are counted."""
     memory_s: Positive = 1200.0
-    """A past request's weight in the forecast falls by a factor of e in this time."""
+    """With `recent`, a past request's weight falls by a factor of e in this time."""
     hourly_cost: NotNegative = 1.0
     """An hour of empty driving costs as much as this many riders are worth."""
     min_gain: NotNegative = 0.1
@@ -43,15 +46,20 @@ class Flow:
         self.zones: Zones | None = None
         self._cell: Array | None = None
         self._solved_s = -np.inf
+        self._forecast = load_forecast(f"recent,memory_s={self.memory_s}" if self.forecast == "recent" else self.forecast)
 
     def rebalance(self, view: View, vehicles: Array, rng: np.random.Generator) -> Array:
         targets = np.full(len(vehicles), STAY)
-        if not len(vehicles) or not len(view.recent_origin) or view.now_s < self._solved_s + self.refresh_s:
+        if not len(vehicles) or view.now_s < self._solved_s + self.refresh_s:
+            return targets
+        expected = view.forecast(self._forecast, None, self.horizon_s)[:, 0]
+        if not expected.any():
             return targets
         self._solved_s = view.now_s
         if self._cell is None:
             self._cell = grid_cells(view.network.xy, self.zone_m)
-        self.zones, demand = self._forecast(view, self._cell)
+        centres, demand = centroids(view.network.xy, self._cell, expected)
+        self.zones = Zones.around(view.network, centres, demand)
 
         soon = np.clip(1 - (view.vehicle_free_s - view.now_s) / self.horizon_s, 0, 1)
         soon[view.vehicle_target >= 0] = 1
@@ -66,15 +74,6 @@ class Flow:
         rows, places = best_moves(gained - cost[:, zone])
         targets[movers[rows]] = self.zones.node[zone[places]]
         return targets
-
-    def _forecast(self, view: View, cell: Array) -> tuple[Zones, Array]:
-        """Return the zones that have demand, centred on it, and the requests expected in every cell."""
-        age_s = np.maximum(view.now_s - view.recent_time_s, 0)
-        seen_s = np.clip(view.now_s, self.memory_s / 10, max(view.recent_s, self.memory_s / 10))
-        exposure_s = self.memory_s * -np.expm1(-seen_s / self.memory_s)
-        weights = np.exp(-age_s / self.memory_s) * self.horizon_s / exposure_s
-        centres, demand = centroids(view.network.xy, cell, np.bincount(view.recent_origin, weights, len(cell)))
-        return Zones.around(view.network, centres, demand), demand
 
     def _open_places(self, supply: Array, demand: Array, vehicles: int) -> tuple[Array, Array]:
         """Return the zone and the value of each place that one more vehicle could take with some gain."""

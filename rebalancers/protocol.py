@@ -1,16 +1,19 @@
 """What a rebalancer is given, what it must return, and the one place where it is called."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from ridezoo.base.arrays import Array, read_only
-from ridezoo.base.errors import PluginError
+from ridezoo.base.errors import InputError, PluginError
 from ridezoo.base.plugins import Family
 from ridezoo.city.depots import Depots
 from ridezoo.city.network import Network
+from ridezoo.rebalancers.demand import DemandSources, Surge
+from ridezoo.rebalancers.partition import Partition, checked_partition, make_partition
 
 STAY = -1
 REBALANCERS = Family(
@@ -20,6 +23,7 @@ REBALANCERS = Family(
     ("rebalance",),
     (("value", "ridezoo.agents.adp.rebalancer"),),
 )
+FORECASTS = Family("forecast", "ridezoo.rebalancers.forecasts", "ridezoo.forecasts", ("predict",))
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,11 +64,84 @@ class View:
     find_depots: Callable[[], Depots]
     central_depots: Array = field(default_factory=lambda: np.empty(0, np.int64))
     """The nodes of the scenario's central depots, if it has any."""
+    _sources: DemandSources = field(default_factory=DemandSources, repr=False)
+    _partitions: dict[int | str, Partition] = field(default_factory=dict, repr=False)
+    """Those that have been made for this scenario."""
+    _forecasts: dict[Any, "Forecast"] = field(default_factory=dict, repr=False)
+    """Those that have been asked for by name in this episode."""
 
     @property
     def depots(self) -> Depots:
         """The scenario's waiting locations."""
         return self.find_depots()
+
+    @property
+    def history(self) -> Array:
+        """Trips of other days around the same hours, or else those that the episode did not draw, in order of time.
+
+        Each record has `time_s`, `origin`, `destination`, and as its `weight` the requests that it stands for.
+        """
+        return self._sources.history()
+
+    @property
+    def announced_events(self) -> tuple[Surge, ...]:
+        """The scenario's announced events, each with its `nodes`, `start_s`, `end_s` and number of `requests`."""
+        return self._sources.announced()
+
+    def future_requests(self) -> Array:
+        """Return the episode's true requests after `now_s`, as in `history`. The results mark the run as an oracle's."""
+        requests = self._sources.all_requests()
+        return requests[np.searchsorted(requests["time_s"], self.now_s, "right") :]
+
+    def partition(self, zones: int | str | Path) -> Partition:
+        """Return zones that cover the city. They are made once, so ask for them at every call.
+
+        Args:
+            zones: A number of clusters of the demand in the training hours, the side of a grid's cells such as
+                `"500m"`, or a file of polygons: GeoJSON, a GeoPackage, a shapefile or a zip of one.
+
+        Example:
+            idle = view.partition(60).count(view.vehicle_node[vehicles])
+        """
+        key = zones if isinstance(zones, int) else str(zones)
+        if key not in self._partitions:
+            try:
+                spec = checked_partition(zones)
+            except ValueError as error:
+                raise InputError(f"Bad partition {zones!r}: {error}.") from None
+            self._partitions[key] = make_partition(spec, self.network, self.area, self._sources.past_origins())
+        if self._partitions[key].network is not self.network:
+            self._partitions[key] = replace(self._partitions[key], network=self.network)
+        return self._partitions[key]
+
+    def forecast(self, method: Any, partition: Partition | None, period_s: float, periods: int = 1) -> Array:
+        """Return the requests expected to start in each zone, a row, and in each period from now, a column.
+
+        Args:
+            method: `"recent"`, `"history"`, `"oracle"`, or your own forecast as a SPEC, a class or an instance.
+            partition: The zones. With `None`, each node has a row.
+            period_s: The length of a period.
+            periods: Their number.
+
+        Example:
+            next_half_hour = view.forecast("history", view.partition(60), 600, 3)
+        """
+        if not (0 < period_s < np.inf and periods >= 1):
+            raise InputError(f"A forecast needs period_s above 0 and 1 or more periods, got {period_s} and {periods}.")
+        if isinstance(method, str | type):
+            if method not in self._forecasts:
+                self._forecasts[method] = load_forecast(method)
+            method = self._forecasts[method]
+        expected, nodes = np.asarray(method.predict(self, period_s, periods), float), len(self.network)
+        if expected.shape != (periods, nodes) or not 0 <= expected.min() <= expected.max() < np.inf:
+            found = f"the shape {expected.shape}" if expected.shape != (periods, nodes) else "other values"
+            raise InputError(
+                f"The forecast {type(method).__name__} must return finite numbers of 0 or more, with a row for each of "
+                f"{periods} periods and a column for each of {nodes} nodes. It returned {found}."
+            )
+        if partition is None:
+            return expected.T
+        return np.column_stack([np.bincount(partition.zone_of, row, len(partition)) for row in expected])
 
     def __post_init__(self) -> None:
         for name in self.__slots__:
@@ -79,6 +156,21 @@ class Rebalancer(Protocol):
     def rebalance(self, view: View, vehicles: Array, rng: np.random.Generator) -> Array:
         """Return a target node for each of the idle `vehicles`, or -1 for one that stays."""
         ...
+
+
+class Forecast(Protocol):
+    """Any object with this one method."""
+
+    def predict(self, view: View, period_s: float, periods: int) -> Array:
+        """Return the requests expected in each period from `view.now_s`, a row, and from each node, a column."""
+        ...
+
+
+def load_forecast(spec: Any) -> Forecast:
+    """Return a new forecast. Within a rebalancer's SPEC, one with settings stands in brackets: `[recent,memory_s=60]`."""
+    if isinstance(spec, str) and spec.startswith("[") and spec.endswith("]"):
+        spec = spec[1:-1]
+    return FORECASTS.load(spec).fresh()
 
 
 def ask_rebalancer(rebalancer: Rebalancer, name: str, view: View, vehicles: Array, rng: np.random.Generator) -> Array:

@@ -33,19 +33,6 @@ class Zones(NamedTuple):
         return self.node[(cumulative < draws).sum(axis=1)]
 
 
-def grid_cells(xy: Array, cell_m: float) -> Array:
-    """Number the cells of a square grid that hold points, and return each point's cell."""
-    column, row = ((xy - xy.min(axis=0)) // cell_m).astype(np.int64).T
-    return np.unique(column * (row.max() + 1) + row, return_inverse=True)[1]
-
-
-def centroids(xy: Array, cell: Array, weights: Array) -> tuple[Array, Array]:
-    """Return the weighted mean of each cell's points, and each cell's total weight."""
-    total = np.bincount(cell, weights)
-    sums = np.column_stack([np.bincount(cell, weights * axis) for axis in xy.T])
-    return sums / np.where(total > 0, total, 1)[:, None], total
-
-
 def distinct(points: Array) -> Array:
     """Return the distinct rows of an array of points."""
     values = np.unique(points[:, 0] + 1j * points[:, 1])

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ridezoo.agents.ppo.decision_env import DecisionVecEnv
     from ridezoo.agents.ppo.gain_rewards import GainRewards
     from ridezoo.agents.ppo.vec_env import FleetVecEnv
+    from ridezoo.envs.adapters.rebalancing_env import RebalancingEnv
     from ridezoo.envs.adapters.single_vehicle import SingleVehicleEnv
     from ridezoo.envs.adapters.torchrl import TorchRLEnv as TorchRLEnv
     from ridezoo.envs.engine.actions import Event
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from ridezoo.envs.views.rewards import Rewards
     from ridezoo.envs.views.stops import Stop
     from ridezoo.rebalancers.check import check_rebalancer
+    from ridezoo.rebalancers.zone_agent import ZoneRebalancer
     from ridezoo.study.evaluation import evaluate
     from ridezoo.study.metrics import measure
     from ridezoo.study.replay import write_replay as replay
@@ -50,12 +52,14 @@ _LAZY = {
     "FleetVecEnv": "agents.ppo.vec_env:FleetVecEnv",
     "GainRewards": "agents.ppo.gain_rewards:GainRewards",
     "PlanError": "envs.views.planner:PlanError",
+    "RebalancingEnv": "envs.adapters.rebalancing_env:RebalancingEnv",
     "Rewards": "envs.views.rewards:Rewards",
     "Scenario": "envs.scenarios.scenario:Scenario",
     "Simulation": "envs.simulation:Simulation",
     "SingleVehicleEnv": "envs.adapters.single_vehicle:SingleVehicleEnv",
     "Stop": "envs.views.stops:Stop",
     "TorchRLEnv": "envs.adapters.torchrl:TorchRLEnv",  # not in `__all__`, since it needs an extra
+    "ZoneRebalancer": "rebalancers.zone_agent:ZoneRebalancer",
     "check_rebalancer": "rebalancers.check:check_rebalancer",
     "env": "envs.ridesharing:aec_env",
     "evaluate": "study.evaluation:evaluate",
@@ -79,11 +83,13 @@ __all__ = [
     "InputError",
     "PlanError",
     "PluginError",
+    "RebalancingEnv",
     "Rewards",
     "Scenario",
     "Simulation",
     "SingleVehicleEnv",
     "Stop",
+    "ZoneRebalancer",
     "__version__",
     "check_rebalancer",
     "env",

@@ -53,5 +53,5 @@ class Renderer:
             vehicles["riders"], vehicles["stops"] > 0, (vehicles["target"] >= 0) & (vehicles["home"] < 0)
         )
         zones = np.column_stack([history[-1][1].xy, history[-1][1].probability]) if history else np.empty((0, 3))
-        caption = Scene.caption_of(fleet.scenario, simulation.episodes.city.label, fleet.now_s)
+        caption = Scene.caption_of(fleet.scenario, simulation.episodes.label, fleet.now_s)
         return Scene(xy[vehicles["node"]], activity, xy[requests["origin"][waiting]], zones, caption)

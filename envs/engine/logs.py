@@ -73,6 +73,8 @@ def _request_table(engine: Engine) -> pd.DataFrame:
     }
     if scenario.max_delay_s is not None:
         columns["due_s"] = asked["time_s"] + requests["first_direct_s"] + scenario.max_delay_s
+    if len(engine.episode.events):
+        columns["event"] = engine.episode.events[: len(requests)]
     if scenario.fares:
         paid = np.where(requests["pooled"], requests["pooled_fare"], requests["fare"]).astype(float)
         columns["fare"] = paid * (requests["status"] == Status.SERVED.value)

@@ -17,12 +17,14 @@ from ridezoo.city.network import Network
 from ridezoo.city.sources import find_data
 from ridezoo.city.timetable import Timetable
 from ridezoo.city.trips import Trips
+from ridezoo.envs.scenarios.events import EventDemand
 from ridezoo.envs.scenarios.files import nearest_built_in
 from ridezoo.envs.scenarios.fleets import FleetOnDuty, read_fleet_on_duty
 from ridezoo.envs.scenarios.offers import OFFER, SHIFT, drivers_of, read_offers, taxis
 from ridezoo.envs.scenarios.scenario import DAY_S, Scenario, seconds_of
 from ridezoo.envs.scenarios.selection import area_keys, select, timed_for
 from ridezoo.envs.scenarios.traffic import PRIVATE_TRIP, WARM_UP_S
+from ridezoo.rebalancers.partition import Partition
 
 DEMAND = np.dtype([("time_s", "f8"), ("origin", "i4"), ("destination", "i4"), ("passengers", "i4")])
 INCIDENT = np.dtype([("time_s", "f8"), ("vehicle", "i4"), ("breakdown", "?")])
@@ -39,6 +41,7 @@ class Stream(IntEnum):
     PRIVATE_CARS = 5
     DISTURBANCES = 6
     PATIENCE = 7
+    EVENTS = 8
 
     def generator(self, seed: int) -> np.random.Generator:
         """Return this stream of a seed."""
@@ -67,6 +70,8 @@ class Episode(NamedTuple):
     """A `SHIFT` record for each vehicle, whose shift begins at its offer's time. Empty: no shift ends."""
     fleet_rows: Array = np.empty(0, np.int64)
     """With a fleet file, the row that each vehicle is from."""
+    events: Array = np.empty(0, np.int64)
+    """For each request, the number of the event that generated it, or -1. Empty: the window has no event."""
 
 
 class Episodes:
@@ -78,9 +83,9 @@ class Episodes:
             warn(sentence)
         self.city = timed_for(scenario, city or open_city(scenario))
         streets = self.city.streets
-        self._inside, self._own_city = in_area(scenario, streets.lonlat), city
+        self._inside, self.given_city = in_area(scenario, streets.lonlat), city
         self.area = read_only(np.flatnonzero(self._inside))
-        self.pool = self._trips_from(0, scenario.duration_s)
+        self.pool = self.trips_from(0, scenario.duration_s)
         self._offers = (
             None
             if scenario.offers in (None, "trips")
@@ -94,6 +99,10 @@ class Episodes:
             self.scenario = scenario.replace(vehicles=len(self._on_duty.offers), seats=self._on_duty.most_seats)
         self._drivers = scenario.vehicles if scenario.offers == "trips" else 0
         self._check_pool()
+        self.events = EventDemand(scenario.events, scenario.start, scenario.duration_s, streets, self.area, self.pool)
+        limits.REQUESTS.check(sum(surge.requests for surge in self.events.surges))
+        self.partitions: dict[int | str, Partition] = {}
+        """The zones that rebalancers have asked for."""
         self.selection = select(scenario, self.city.trips, self._in_window(), len(self.pool), self._drivers)
         """How many of the usable trips are requests, and which keys leave out the others."""
         self.timetable = _timetable(scenario, self.city)
@@ -105,12 +114,22 @@ class Episodes:
         )
         """The streets as they are at the start."""
 
+    @property
+    def label(self) -> str:
+        """Say what results on these episodes are of."""
+        return self.city.label + ", with generated events" * bool(self.events.surges)
+
+    @cached_property
+    def past_origins(self) -> Array:
+        """The origins of the area's trips in the training hours."""
+        past = self.scenario.for_training()
+        city = timed_for(past, self.given_city or open_city(past))
+        return _window(city.trips, self._inside, _start_s(past, city.trips), past.duration_s)["origin"]
+
     @cached_property
     def depots(self) -> Depots:
         """The waiting locations. They follow the demand of the training hours, or the streets if those have none."""
-        past = self.scenario.for_training()
-        city = timed_for(past, self._own_city or open_city(past))
-        origins = _window(city.trips, self._inside, _start_s(past, city.trips), past.duration_s)["origin"]
+        origins = self.past_origins
         return place_depots(self.city.streets, origins if len(origins) else self.area, self.scenario.depots)
 
     @cached_property
@@ -121,20 +140,28 @@ class Episodes:
 
     def draw(self, seed: int) -> Episode:
         """Return the episode of a seed."""
-        count = min(self.scenario.requests or len(self.pool), len(self.pool) - self._drivers)
-        chosen = np.sort(Stream.REQUESTS.generator(seed).choice(len(self.pool), count, replace=False))
+        chosen = self.drawn_trips(seed)
+        requests, events = self.pool[chosen], np.empty(0, np.int64)
+        if self.events.surges:
+            requests, events = self.events.add_to(requests, Stream.EVENTS.generator(seed))
         vehicles = self._draw_vehicles(chosen, Stream.STARTS.generator(seed))
         private_trips = self._draw_private_trips(Stream.PRIVATE_CARS.generator(seed))
         episode = Episode(
-            self.pool[chosen],
+            requests,
             vehicles,
             private_trips,
-            *self._draw_disturbances(count, Stream.DISTURBANCES.generator(seed)),
-            self._draw_patience(count, seed),
+            *self._draw_disturbances(len(requests), Stream.DISTURBANCES.generator(seed)),
+            self._draw_patience(len(requests), seed),
+            events=events,
         )
         if self._on_duty:
             return episode._replace(shifts=self._on_duty.shifts, fleet_rows=self._on_duty.rows)
         return episode
+
+    def drawn_trips(self, seed: int) -> Array:
+        """Return the places in `pool` of the trips that are a seed's requests."""
+        count = min(self.scenario.requests or len(self.pool), len(self.pool) - self._drivers)
+        return np.sort(Stream.REQUESTS.generator(seed).choice(len(self.pool), count, replace=False))
 
     def recorded(self) -> Array:
         """Return the window's `TRIP` records, as the file has them."""
@@ -173,7 +200,8 @@ class Episodes:
         patience_s = patience_s if len(patience_s) else self._draw_patience(len(requests), seed)
         rows = np.array(episode.fleet_rows if len(episode.fleet_rows) == len(vehicles) else [], np.int64)
         private_trips = np.sort(private_trips, order="time_s")
-        return Episode(requests, vehicles, private_trips, incidents, misses, patience_s, shifts, rows)
+        events = np.array(episode.events if len(episode.events) == len(requests) else [], np.int64)
+        return Episode(requests, vehicles, private_trips, incidents, misses, patience_s, shifts, rows, events)
 
     def _draw_vehicles(self, requests: Array, rng: np.random.Generator) -> Array:
         scenario = self.scenario
@@ -211,7 +239,7 @@ class Episodes:
         scenario = self.scenario
         if scenario.traffic == "none":
             return np.empty(0, PRIVATE_TRIP)
-        trips = self._trips_from(-WARM_UP_S, scenario.duration_s + 2 * WARM_UP_S)
+        trips = self.trips_from(-WARM_UP_S, scenario.duration_s + 2 * WARM_UP_S)
         count = limits.PRIVATE_TRIPS.check(round(scenario.private_per_trip * len(trips)))
         trips = trips[np.sort(rng.integers(len(trips), size=count))]
         private = np.empty(len(trips), PRIVATE_TRIP)
@@ -230,8 +258,9 @@ class Episodes:
         incidents["breakdown"] = rng.random(len(incidents)) * rate < scenario.breakdowns_per_hour
         return incidents, np.flatnonzero(rng.random(requests) < scenario.missed_transfer_share)
 
-    def _trips_from(self, offset_s: float, duration_s: float) -> Array:
-        trips = self.city.trips
+    def trips_from(self, offset_s: float, duration_s: float, trips: Trips | None = None) -> Array:
+        """Return the area's trips, or other `trips`, as `DEMAND` records. Times count from `offset_s` after `start`."""
+        trips = trips or self.city.trips
         records = _window(trips, self._inside, _start_s(self.scenario, trips) + offset_s, duration_s)
         demand = records[["clock_s", "origin", "destination", "passengers"]].astype(DEMAND)
         if self.scenario.party_size:

@@ -11,6 +11,7 @@ from ridezoo.city.keys import CityKeys, Dates, box_edges, text_for
 from ridezoo.city.keys import Clock as Clock
 from ridezoo.city.keys import seconds_of as seconds_of
 from ridezoo.envs.named_observations import check_observation
+from ridezoo.envs.scenarios.events import Events
 
 Planning = Literal["next-stop", "ahead"]
 
@@ -39,6 +40,8 @@ class Scenario(CityKeys):
     """If set, takes the place of `dates` in training."""
     requests: Annotated[Annotated[int, Field(ge=1), AfterValidator(limits.REQUESTS.check)] | None, Optional] = 10_000
     """How many of the window's trips the seed draws. `all`, or more than there are, takes every one."""
+    events: Events = ()
+    """Generated requests on top of those, each group at one place and time: a list of tables, or `none`."""
     party_size: Annotated[int | None, Field(ge=1, le=100), Optional] = None
     """The passengers of every request. `none`: as the trips have them."""
     patience_s: Annotated[float | None, Field(gt=0, le=DAY_S), Optional] = None

@@ -2,13 +2,44 @@
 
 import numpy as np
 
+from ridezoo.base.arrays import Array, read_only
 from ridezoo.base.jit import cpu_time
 from ridezoo.base.plugins import Plugin
 from ridezoo.envs.engine.engine import Engine
-from ridezoo.envs.scenarios.episodes import Episodes, Stream
+from ridezoo.envs.scenarios.episodes import Episode, Episodes, Stream
+from ridezoo.envs.scenarios.history import past_trips
+from ridezoo.rebalancers.demand import DemandSources, Surge, weighted_trips
 from ridezoo.rebalancers.none import NoRebalancing
-from ridezoo.rebalancers.protocol import View, ask_rebalancer
+from ridezoo.rebalancers.protocol import Forecast, View, ask_rebalancer
 from ridezoo.rebalancers.zones import Zones
+
+
+class EpisodeDemand(DemandSources):
+    """The demand data of one episode. Each part is made when first asked for, and `used` notes that for the results."""
+
+    def __init__(self, episodes: Episodes, episode: Episode, seed: int) -> None:
+        self._episodes, self._episode, self._seed = episodes, episode, seed
+        self._history: Array | None = None
+        self._requests: Array | None = None
+        self.used: dict[str, str | bool] = {}
+        """`history` says which trips those were, and `oracle` that the future was read."""
+
+    def past_origins(self) -> Array:
+        return self._episodes.past_origins
+
+    def history(self) -> Array:
+        if self._history is None:
+            self._history, self.used["history"] = past_trips(self._episodes, self._seed)
+        return read_only(self._history)
+
+    def announced(self) -> tuple[Surge, ...]:
+        return tuple(self._episodes.events.announced)
+
+    def all_requests(self) -> Array:
+        if self._requests is None:
+            requests, self.used["oracle"] = self._episode.requests, True
+            self._requests = weighted_trips(requests[requests["passengers"] <= self._episodes.scenario.seats], 1.0)
+        return read_only(self._requests)
 
 
 class Rebalancing:
@@ -18,6 +49,8 @@ class Rebalancing:
         self.rebalancer = plugin.fresh()
         self.cpu_s = 0.0
         self.zone_history: list[tuple[float, Zones]] = []
+        self.sources = EpisodeDemand(episodes, engine.episode, seed)
+        self._forecasts: dict[object, Forecast] = {}
         self._name, self._engine, self._episodes = plugin.name, engine, episodes
         self._rng = Stream.REBALANCER.generator(seed)
         self._first_recent = 0
@@ -28,7 +61,7 @@ class Rebalancing:
         """Relocate the vehicles that this step's actions left idle."""
         if type(self.rebalancer) is NoRebalancing or not len(idle := self._engine.idle()):
             return
-        view, began = self._view(), cpu_time()
+        view, began = self.view(), cpu_time()
         targets = ask_rebalancer(self.rebalancer, self._name, view, idle.copy(), self._rng)
         self.cpu_s += cpu_time() - began
         self._engine.relocate(idle, targets)
@@ -36,7 +69,7 @@ class Rebalancing:
         if isinstance(zones, Zones) and not (self.zone_history and zones is self.zone_history[-1][1]):
             self.zone_history.append((view.now_s, zones))
 
-    def _view(self) -> View:
+    def view(self) -> View:
         """Copy the present, so that nothing a rebalancer holds or does can reach the engine."""
         engine, scenario = self._engine, self._engine.scenario
         vehicles, pending = engine.world.vehicles, engine.pending()
@@ -67,4 +100,7 @@ class Rebalancing:
             recent_time_s=recent["time_s"][fit],
             find_depots=lambda: self._episodes.depots,
             central_depots=self._episodes.central_depots,
+            _sources=self.sources,
+            _partitions=self._episodes.partitions,
+            _forecasts=self._forecasts,
         )

@@ -21,7 +21,7 @@ class ZonePlacer:
     def __init__(self, path: Path, streets: Streets, seed: int) -> None:
         import geopandas
 
-        shapes = _read_shapes(path)
+        shapes = read_shapes(path)
         ids = _zone_ids(shapes, path)
         points = geopandas.points_from_xy(*streets.lonlat.T)
         node, shape = shapes.sindex.query(points, predicate="intersects")
@@ -38,7 +38,8 @@ class ZonePlacer:
         return self._node[np.minimum(pick, len(self._node) - 1)], np.isin(zones, self._known), last > first
 
 
-def _read_shapes(path: Path) -> pd.DataFrame:
+def read_shapes(path: Path) -> pd.DataFrame:
+    """Return the shapes of a file, in degrees."""
     import geopandas
     import pyogrio.errors
 

@@ -134,7 +134,7 @@ def train(
         if tensors:
             trainer.restore(tensors)
         for env, simulation in zip(run_config.envs, simulations, strict=True):
-            note(f"Training on {env} ({simulation.episodes.city.label})")
+            note(f"Training on {env} ({simulation.episodes.label})")
         _run(trainer, outputs)
     return folder
 

@@ -112,7 +112,7 @@ class Trainer:
     def finish(self) -> None:
         """Save, draw the learning curve and close the logs."""
         self.save()
-        names = {f"{s.scenario.name} ({s.episodes.city.label})": 0 for s in self._simulations}
+        names = {f"{s.scenario.name} ({s.episodes.label})": 0 for s in self._simulations}
         shown = ", ".join(names) if len(names) < 3 else f"{len(self._simulations)} simulations"
         title = self._algorithm.title or type(self._algorithm).__name__
         self._logger.draw(self.state.history, self.state.best, f"{title} on {shown}")
@@ -174,7 +174,7 @@ class Trainer:
         seen = [TrainingWindow.of(each.scenario, each.episodes.city.trips) for each in simulations]
         training: dict[str, Any] = {
             "simulations": [str(env) for env in run_config.envs],
-            "data": self._simulations[0].episodes.city.label,
+            "data": self._simulations[0].episodes.label,
             **state.model_dump(include={"decisions", "updates", "episodes", "elapsed_s", "best"}),
             "workers": int(state.history[-1].get("workers", 1)) if state.history else len(self._workers),
             **run_config.model_dump(mode="json", include={"seed", "custom", "config"}),
