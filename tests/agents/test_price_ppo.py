@@ -217,7 +217,7 @@ def test_a_reward_and_an_observation_of_the_users_own_are_learned_from(tmp_path)
         return -1.0 * outcomes["delivers"]
 
     config = QUICK.replace(batch_size=32, learning_rate=0.02)
-    quickly(tmp_path, observation=drive, reward=fined, config=config, decisions=1500)
+    quickly(tmp_path, observation=drive, reward=fined, config=config, decisions=4000)
     runs = evaluate("demo-rush", policies=[PPO(folder=tmp_path, observer=drive), "random"], seeds=1, **SMALL)
     assert runs["served_pct"][0] < runs["served_pct"][1] / 3, "it has learned to avoid the fine"
     with pytest.raises(InputError, match="has no value of a plan"):
