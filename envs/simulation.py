@@ -96,7 +96,7 @@ class Simulation:
         if getattr(terms, "profit_weight", 0):
             require_fares(self.scenario, "The reward counts profit")
         self._before_step = getattr(self._reward, "before_step", None)
-        self._rebalancer = REBALANCERS.load("none" if rebalancer is None else rebalancer)
+        self.use_rebalancer(rebalancer)
         self.episodes = Episodes(self.scenario, city)
         self.scenario = self.episodes.scenario
         self._seeds: np.random.Generator | None = None
@@ -104,6 +104,10 @@ class Simulation:
         self._plugins: dict[int | str, tuple[Any, Plugin]] = {}
         self._policies: dict[int | str, Any] = {}
         self.reset()
+
+    def use_rebalancer(self, rebalancer: Any) -> None:
+        """Take another rebalancer, as a SPEC, a class or an instance, from the next `reset` on."""
+        self._rebalancer = REBALANCERS.load("none" if rebalancer is None else rebalancer)
 
     def reset(self, seed: int | None = None, *, episode: Episode | None = None) -> None:
         """Begin an episode.

@@ -46,7 +46,9 @@ class Flow:
         self.zones: Zones | None = None
         self._cell: Array | None = None
         self._solved_s = -np.inf
-        self._forecast = load_forecast(f"recent,memory_s={self.memory_s}" if self.forecast == "recent" else self.forecast)
+        self._forecast = load_forecast(
+            f"recent,memory_s={self.memory_s}" if self.forecast == "recent" else self.forecast
+        )
 
     def rebalance(self, view: View, vehicles: Array, rng: np.random.Generator) -> Array:
         targets = np.full(len(vehicles), STAY)

@@ -11,10 +11,10 @@ deviations above the forecast.
 
 from typing import Annotated
 
+import highspy
 import numpy as np
 from pydantic import Field
-from scipy.optimize import linprog
-from scipy.sparse import coo_array
+from scipy.sparse import csc_array
 from scipy.special import pdtr, pdtrc
 
 from ridezoo.base.arrays import Array
@@ -33,21 +33,21 @@ class MPC:
 
     forecast: str = "recent"
     """`recent`, `history`, `oracle` or the SPEC of your own."""
-    partition: PartitionSpec = 80
+    partition: PartitionSpec = 120
     """The zones: a number of clusters of demand, a grid such as 500m, or a file of polygons."""
-    period_s: Positive = 300.0
+    period_s: Positive = 860.0
     """The length of a period of the plan."""
     periods: Annotated[int, Field(ge=1, le=100)] = 3
     """How many periods are planned."""
-    safety: NotNegative = 2.5
+    safety: NotNegative = 3.4
     """Vehicles stand by for up to this many standard deviations more than the forecast. 0 trusts the forecast."""
-    vehicles_per_request: Positive = 1.0
-    """The free vehicles that a request takes. Shared rides make it less than 1."""
-    hourly_cost: NotNegative = 1.0
+    vehicles_per_request: Positive = 0.13
+    """The share of a period's requests that need a waiting vehicle. Passing vehicles serve the others."""
+    hourly_cost: NotNegative = 0.16
     """An hour of empty driving costs as much as this many riders are worth."""
-    min_gain: NotNegative = 0.05
+    min_gain: NotNegative = 0.016
     """Each move costs this share of a rider in addition."""
-    refresh_s: NotNegative = 60.0
+    refresh_s: NotNegative = 120.0
     """The time between plans."""
 
     def __post_init__(self) -> None:
@@ -100,7 +100,9 @@ class MPC:
 
         busy = np.setdiff1d(np.flatnonzero(np.isfinite(view.vehicle_free_s)), vehicles)
         zone, free_in_s = zones.zone_of[view.vehicle_free_node[busy]], view.vehicle_free_s[busy] - view.now_s
-        freed = sum(np.bincount(r, part, len(demand))[: len(demand)] for r, part in self._balances(zone, free_in_s, count))
+        freed = sum(
+            np.bincount(r, part, len(demand))[: len(demand)] for r, part in self._balances(zone, free_in_s, count)
+        )
         flows = programme.solve(np.r_[freed, np.zeros(self.periods), idle])
         return np.bincount(target, np.maximum(flows[first_moves], 0), count)
 
@@ -147,9 +149,14 @@ class _Programme:
     def solve(self, supplies: Array) -> Array:
         """Return the cheapest values with which each row sums to its supply."""
         values, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix = coo_array((values, (rows, columns)), shape=(self._rows, len(self._costs)))
-        bounds = np.c_[np.zeros(len(self._costs)), self._limits]
-        result = linprog(self._costs, A_eq=matrix, b_eq=supplies, bounds=bounds, options={"presolve": False})
-        if not result.success:
-            raise RuntimeError(f"HiGHS found no plan: {result.message}")
-        return result.x
+        matrix = csc_array((values, (rows, columns)), shape=(self._rows, len(self._costs)))
+        highs, nothing = highspy.Highs(), np.empty(0, np.int32)
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("presolve", "off")  # it takes longer than it saves
+        highs.addRows(self._rows, supplies, supplies, 0, nothing, nothing, np.empty(0))
+        bounds = np.zeros(len(self._costs)), self._limits
+        highs.addCols(len(self._costs), self._costs, *bounds, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        highs.run()
+        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+            raise RuntimeError(f"HiGHS found no plan: {highs.modelStatusToString(status)}.")
+        return np.array(highs.getSolution().col_value)

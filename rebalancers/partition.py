@@ -70,7 +70,7 @@ def partition_file(spec: int | str) -> Path | None:
 
 
 def make_partition(spec: int | str, network: Network, area: Array, past_origins: Array) -> Partition:
-    """Divide the `area`. Each other node, and each that lies in no polygon, joins the zone of the nearest that has one."""
+    """Divide the `area`. A node outside it, or in no polygon, joins the zone of the nearest node that has one."""
     xy, streets = network.xy, network.streets
     if isinstance(spec, int):
         nodes = place_depots(streets, past_origins if len(past_origins) else area, spec).node

@@ -9,19 +9,19 @@ import numpy as np
 
 from ridezoo.base.arrays import Array, read_only
 from ridezoo.base.errors import InputError, PluginError
-from ridezoo.base.plugins import Family
+from ridezoo.base.plugins import Family, TrainableFamily, inner_spec
 from ridezoo.city.depots import Depots
 from ridezoo.city.network import Network
 from ridezoo.rebalancers.demand import DemandSources, Surge
 from ridezoo.rebalancers.partition import Partition, checked_partition, make_partition
 
 STAY = -1
-REBALANCERS = Family(
+REBALANCERS = TrainableFamily(
     "rebalancer",
     "ridezoo.rebalancers",
     "ridezoo.rebalancers",
     ("rebalance",),
-    (("value", "ridezoo.agents.adp.rebalancer"),),
+    (("value", "ridezoo.agents.adp.rebalancer"), ("learned", "ridezoo.agents.rebalancer.learned")),
 )
 FORECASTS = Family("forecast", "ridezoo.rebalancers.forecasts", "ridezoo.forecasts", ("predict",))
 
@@ -89,7 +89,7 @@ class View:
         return self._sources.announced()
 
     def future_requests(self) -> Array:
-        """Return the episode's true requests after `now_s`, as in `history`. The results mark the run as an oracle's."""
+        """Return the episode's true requests after `now_s`, as in `history`. The results then mark the run."""
         requests = self._sources.all_requests()
         return requests[np.searchsorted(requests["time_s"], self.now_s, "right") :]
 
@@ -167,10 +167,8 @@ class Forecast(Protocol):
 
 
 def load_forecast(spec: Any) -> Forecast:
-    """Return a new forecast. Within a rebalancer's SPEC, one with settings stands in brackets: `[recent,memory_s=60]`."""
-    if isinstance(spec, str) and spec.startswith("[") and spec.endswith("]"):
-        spec = spec[1:-1]
-    return FORECASTS.load(spec).fresh()
+    """Return a new forecast. Within a SPEC, one with settings stands in brackets: `[recent,memory_s=60]`."""
+    return FORECASTS.load(inner_spec(spec)).fresh()
 
 
 def ask_rebalancer(rebalancer: Rebalancer, name: str, view: View, vehicles: Array, rng: np.random.Generator) -> Array:

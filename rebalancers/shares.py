@@ -10,7 +10,9 @@ from ridezoo.rebalancers.protocol import STAY, View
 __all__ = ["move_to_shares"]
 
 
-def move_to_shares(view: View, vehicles: Array, partition: Partition, shares: Array, max_move_s: float = np.inf) -> Array:
+def move_to_shares(
+    view: View, vehicles: Array, partition: Partition, shares: Array, max_move_s: float = np.inf
+) -> Array:
     """Return the targets that give each zone its share of the idle vehicles, at the least total travel time.
 
     Vehicles leave only zones that have too many, and drive to the centres of those that have too few.
@@ -50,7 +52,7 @@ def move_to_shares(view: View, vehicles: Array, partition: Partition, shares: Ar
 
 
 def whole_vehicles(shares: Array, present: Array) -> Array:
-    """Divide the `present` vehicles by the largest remainders. Of equal ones, a zone that has the vehicle comes first."""
+    """Divide the `present` vehicles by the largest remainders. In a tie, a zone that has the vehicle keeps it."""
     exact = shares / shares.sum() * present.sum()
     whole = np.floor(exact + 1e-9).astype(np.int64)
     order = np.lexsort((present <= whole, np.round(whole - exact, 6)))

@@ -18,6 +18,11 @@ COUNTS = ("idle", "carrying", "pending")
 BY_PERIOD = ("relocating", "finishing", "forecast")
 
 
+def feature_names(periods: int) -> list[str]:
+    """Return the name of each column of the observation."""
+    return [*COUNTS, *(f"{name}_{period}" for name in BY_PERIOD for period in range(periods))]
+
+
 @configurable
 class ZoneObserver:
     """What the env and the rebalancer have in common: the zones, when decisions are due, and what is observed."""
@@ -28,8 +33,8 @@ class ZoneObserver:
     """The zones: a number of clusters of demand, a grid such as 500m, or a file of polygons."""
     refresh_s: NotNegative = 60.0
     """The time between decisions."""
-    period_s: Positive = 180.0
-    """The length of the periods in which arrivals and requests are counted."""
+    period_s: Positive | None = None
+    """The length of the periods in which arrivals and requests are counted. Unset: the wait limit."""
     periods: Annotated[int, Field(ge=1, le=100)] = 5
     """How many such periods are observed."""
 
@@ -39,7 +44,7 @@ class ZoneObserver:
     @property
     def features(self) -> list[str]:
         """The name of each column of the observation."""
-        return [*COUNTS, *(f"{name}_{period}" for name in BY_PERIOD for period in range(self.periods))]
+        return feature_names(self.periods)
 
     def is_due(self, now_s: float) -> bool:
         """Tell whether `refresh_s` has passed since the last decision."""
@@ -47,16 +52,16 @@ class ZoneObserver:
 
     def observe(self, view: View, vehicles: Array) -> Array:
         """Return a row of `features` for each zone. `RebalancingEnv` says what they mean."""
-        zones = view.partition(self.partition)
+        zones, period_s = view.partition(self.partition), self.period_s or view.max_wait_s
         counted = view.vehicle_node[vehicles], view.vehicle_node[view.vehicle_load > 0], view.pending_origin
-        period = np.maximum(view.vehicle_free_s - view.now_s, 0) / self.period_s
+        period = np.maximum(view.vehicle_free_s - view.now_s, 0) / period_s
         relocating = view.vehicle_target >= 0
         coming = (period < self.periods) | (relocating & np.isfinite(period))
         coming[vehicles] = False
         column = np.minimum(period[coming], self.periods - 1).astype(int) + self.periods * ~relocating[coming]
         arrivals = np.zeros((len(zones), 2 * self.periods))
         np.add.at(arrivals, (zones.zone_of[view.vehicle_free_node[coming]], column), 1)
-        forecast = view.forecast(self._forecast, zones, self.period_s, self.periods)
+        forecast = view.forecast(self._forecast, zones, period_s, self.periods)
         return np.column_stack([*map(zones.count, counted), arrivals, forecast]).astype(np.float32)
 
     def move(self, view: View, vehicles: Array, shares: Array) -> Array:

@@ -17,6 +17,7 @@ from ridezoo.envs.simulation import ObservationFunction, Simulation
 from ridezoo.envs.views.bid_rewards import BidRewards
 from ridezoo.envs.views.policy import Policy
 from ridezoo.envs.views.rewards import Rewards
+from ridezoo.rebalancers.protocol import Rebalancer
 
 __all__ = ["Algorithm", "Tensors", "TrainingEnvs", "Update"]
 
@@ -24,6 +25,8 @@ Tensors = dict[str, Array]
 """NumPy arrays by name."""
 FRUITLESS_EPISODES = 50
 """After so many episodes in which no vehicle had a choice, training gives up."""
+WAIT_PER_POINT_S = 60.0
+"""In the validation score, this much mean wait outweighs one point of service."""
 LARGEST_WEIGHT = 1e6
 """A network with a larger one has diverged."""
 
@@ -113,6 +116,18 @@ class Algorithm:
     def policy(self, weights: Tensors) -> Policy:
         """Return the agents or the dispatcher that these weights stand for, without exploration."""
         raise NotImplementedError
+
+    def rebalancer(self, weights: Tensors) -> Rebalancer | None:
+        """Return the rebalancer that these weights stand for, if they do. Validation then runs it under `policy`."""
+        return None
+
+    def validation_figures(self, means: Mapping[str, float]) -> dict[str, float]:
+        """Return the `score` by which the best weights are chosen, and any figures to log, from the mean metrics."""
+        if self.config.objective == "profit":
+            return {"score": means["profit"]}
+        weight = self.config.bid_rewards.distance_weight
+        served = (1 - weight) * means["served_pct"] + weight * means["served_distance_pct"]
+        return {"score": served - np.nan_to_num(means["wait_mean_s"]) / WAIT_PER_POINT_S}
 
     def get_weights(self) -> Tensors:
         """Return what `collect` and `policy` need. The best weights of a run are saved as its policy."""

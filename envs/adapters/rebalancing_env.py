@@ -15,6 +15,7 @@ from ridezoo.envs.engine.state import Kind, Status
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.policy import POLICIES, suited
+from ridezoo.rebalancers.inputs import load_inputs
 from ridezoo.rebalancers.partition import Partition
 from ridezoo.rebalancers.zone_agent import ZoneObserver
 
@@ -61,6 +62,7 @@ class RebalancingEnv(gymnasium.Env[Array, Array]):
 
     ## Arguments
 
+    `scenario` may also be a `Simulation`, such as one that the training loop gives an `Algorithm`.
     `policy` is a policy or a dispatcher, as a SPEC, a class or an instance. `km_price` is in riders. `forecast`,
     `partition`, `refresh_s`, `period_s` and `periods` are the settings of `ZoneRebalancer`, and any other argument is a
     scenario key. For example: `RebalancingEnv("demo-rebalance", policy="insertion", forecast="history", partition=60)`.
@@ -68,7 +70,7 @@ class RebalancingEnv(gymnasium.Env[Array, Array]):
 
     def __init__(
         self,
-        scenario: str | Path | Scenario = "demo-rebalance",
+        scenario: str | Path | Scenario | Simulation = "demo-rebalance",
         *,
         policy: Any = "insertion",
         km_price: float = RIDERS_PER_KM,
@@ -79,12 +81,15 @@ class RebalancingEnv(gymnasium.Env[Array, Array]):
             raise InputError(f"km_price must be a number of 0 or more, got {km_price!r}.")
         if "rebalancer" in arguments:
             raise InputError("RebalancingEnv takes no rebalancer, since its agent is the rebalancer.")
-        names = [field.name for field in dataclasses.fields(ZoneObserver)]  # type: ignore[arg-type]
+        names = [field.name for field in dataclasses.fields(ZoneObserver)]
         self._settings = {name: arguments.pop(name) for name in names if name in arguments}
         self._observer, self._policy, self.km_price = ZoneObserver(**self._settings), POLICIES.load(policy), km_price
-        self.simulation = Simulation(scenario, **arguments)
+        if isinstance(scenario, Simulation) and arguments:
+            raise InputError(f"A Simulation is used as it is, so {', '.join(arguments)} cannot be changed.")
+        self.simulation = scenario if isinstance(scenario, Simulation) else Simulation(scenario, **arguments)
         suited(self._policy.fresh(), self.simulation.scenario)
-        self.partition = self.simulation.rebalancing.view().partition(self._observer.partition)
+        load_inputs(self._observer, view := self.simulation.rebalancing.view())
+        self.partition = view.partition(self._observer.partition)
         self.features = self._observer.features
         shape = len(self.partition), len(self.features)
         self.observation_space = gymnasium.spaces.Box(0, np.finfo(np.float32).max, shape, np.float32)
@@ -111,7 +116,13 @@ class RebalancingEnv(gymnasium.Env[Array, Array]):
         observation, (served, lost, empty_km) = self._run_to_next_decision(), self._tally.take()
         rewards = served - self.km_price * empty_km
         info = {"zone_rewards": rewards, "zone_served": served, "zone_lost": lost, "zone_empty_km": empty_km}
-        return observation, float(rewards.sum()), not len(self._idle), False, info | {"elapsed_s": engine.now_s - began_s}
+        return (
+            observation,
+            float(rewards.sum()),
+            not len(self._idle),
+            False,
+            info | {"elapsed_s": engine.now_s - began_s},
+        )
 
     def _run_to_next_decision(self) -> Array:
         """Play until the rebalancer would be asked, in the middle of a step, and return its observation."""
@@ -142,7 +153,10 @@ class _Tally:
     def take(self) -> tuple[Array, Array, Array]:
         """Return the requests served, the requests lost and the empty km since the last call."""
         world, requests, zones = self._engine.world, self._engine.requests, self._partition
-        origins, lost = self._engine.episode.requests["origin"][: len(requests)], requests["status"] > Status.SERVED.value
+        origins, lost = (
+            self._engine.episode.requests["origin"][: len(requests)],
+            requests["status"] > Status.SERVED.value,
+        )
         totals = np.stack([zones.count(origins, np.isfinite(requests["pickup_s"]) & ~lost), zones.count(origins, lost)])
         (served, newly_lost), self._requests = totals - self._requests, totals
 
@@ -155,6 +169,8 @@ class _Tally:
         is_empty = vehicles["riders"] == 0
         empty_m = self._empty_m + is_empty * vehicles["odometer_m"]
         goal = np.where(vehicles["stops"] > 0, world.plans["node"][:, 0], vehicles["target"])
-        empty_km = zones.count(np.where(is_empty & (goal >= 0), goal, vehicles["node"]), empty_m - self._counted_m) / 1000
+        empty_km = (
+            zones.count(np.where(is_empty & (goal >= 0), goal, vehicles["node"]), empty_m - self._counted_m) / 1000
+        )
         self._counted_m = empty_m
         return served, newly_lost, empty_km

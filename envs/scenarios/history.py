@@ -33,7 +33,7 @@ def past_trips(episodes: Episodes, seed: int) -> tuple[Array, str]:
         if len(drawn) == len(inside):
             raise InputError(
                 f"There is no history: the episode has all {len(drawn):,} trips of {scenario.start}-{scenario.end}. "
-                "Set requests lower, or give a trip file of several days and choose the episode's with dates."
+                "Set requests lower, use forecast=recent, or choose a day of a longer trip file with dates."
             )
         weight = np.full(len(trips), len(drawn) / len(inside))
         weight[inside] = len(drawn) / (len(inside) - len(drawn))
@@ -43,7 +43,7 @@ def past_trips(episodes: Episodes, seed: int) -> tuple[Array, str]:
 
 
 def _other_days(episodes: Episodes) -> Trips | None:
-    """Return the trips of `train_dates`, or of the whole file, without the episode's own days. `None` if none is left."""
+    """Return the trips of `train_dates`, or of the whole file, without the episode's own days, if any are left."""
     scenario, own_days = episodes.scenario, set(episodes.city.trips.report.days)
     if not scenario.dates or episodes.given_city:
         return None

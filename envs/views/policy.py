@@ -1,17 +1,15 @@
 """The two kinds of policy, and the one place where a policy is called."""
 
 import json
-import os
-import re
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.errors import PluginError
+from ridezoo.base.errors import InputError, PluginError
 from ridezoo.base.files import read_text
-from ridezoo.base.plugins import Family, Plugin, split_spec
+from ridezoo.base.plugins import TrainableFamily
 from ridezoo.envs.engine.modes import planning_mode
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.views.bids import Bids, checked_answer
@@ -67,26 +65,16 @@ def ask_policy(policy: Any, name: str, planner: Planner, rng: np.random.Generato
         raise PluginError("policy", name, planner.now_s, str(error)) from None
 
 
-class PolicyFamily(Family):
-    """Finds policies. A folder that training wrote is short for `METHOD,folder=...`."""
+class PolicyFamily(TrainableFamily):
+    """Finds policies. A trained folder says which method runs it."""
 
-    def load(self, spec: Any) -> Plugin:
-        if isinstance(spec, os.PathLike):
-            return self.configure(os.fspath(spec), self._trained(Path(spec)), {"folder": os.fspath(spec)})
-        if isinstance(spec, str):
-            target, settings = (spec, {}) if Path(spec).is_dir() else split_spec(spec)
-            path = Path(target).expanduser()
-            looks_like_folder = path.exists() or (len(path.parts) > 1 and not re.search(r":\w+$", target))
-            if looks_like_folder and target not in self.names():
-                return self.configure(spec, self._trained(path), {"folder": str(path), **settings})
-        return super().load(spec)
-
-    def _trained(self, folder: Path) -> type:
-        """Return the class that runs a trained folder. If the folder is damaged, that class reports the damage."""
+    def trained(self, folder: Path) -> type:
         try:
             method = json.loads(read_text(folder / "policy.json"))["method"]
         except (ValueError, KeyError, TypeError):
             method = None
+        if method == "rebalancer":
+            raise InputError(f"{folder} holds a trained rebalancer, not a policy. Give it as --rebalancer.")
         if method == "custom":
             return self.find(f"{self.package}.learned.custom_policy:CustomPolicy")
         return self.find(method if method in self.names() else "ppo")

@@ -9,6 +9,7 @@ from ridezoo.envs.engine.engine import Engine
 from ridezoo.envs.scenarios.episodes import Episode, Episodes, Stream
 from ridezoo.envs.scenarios.history import past_trips
 from ridezoo.rebalancers.demand import DemandSources, Surge, weighted_trips
+from ridezoo.rebalancers.inputs import load_inputs
 from ridezoo.rebalancers.none import NoRebalancing
 from ridezoo.rebalancers.protocol import Forecast, View, ask_rebalancer
 from ridezoo.rebalancers.zones import Zones
@@ -56,6 +57,7 @@ class Rebalancing:
         self._first_recent = 0
         if type(self.rebalancer) is not NoRebalancing:
             engine.network.nearest_node((0, 0))  # builds its index now, which is loading and no part of `cpu_s`
+            load_inputs(self.rebalancer, self.view())
 
     def step(self) -> None:
         """Relocate the vehicles that this step's actions left idle."""

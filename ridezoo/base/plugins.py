@@ -145,9 +145,49 @@ class Family:
             raise InputError(f"{name} is not a {self.noun}: it has no method {' or '.join(self.methods)}.")
 
 
+class TrainableFamily(Family):
+    """A kind of plug-in for which a folder that training wrote is short for `METHOD,folder=...`."""
+
+    def load(self, spec: Any) -> Plugin:
+        if isinstance(spec, os.PathLike):
+            return self.configure(os.fspath(spec), self.trained(Path(spec)), {"folder": os.fspath(spec)})
+        if isinstance(spec, str):
+            target, settings = (spec, {}) if Path(spec).is_dir() else split_spec(spec)
+            path = Path(target).expanduser()
+            looks_like_folder = path.exists() or (len(path.parts) > 1 and not re.search(r":\w+$", target))
+            if looks_like_folder and target not in self.names():
+                return self.configure(spec, self.trained(path), {"folder": str(path), **settings})
+        return super().load(spec)
+
+    def trained(self, folder: Path) -> type:
+        """Return the class that runs a trained folder. If the folder is damaged, that class reports the damage."""
+        return self.find("learned")
+
+
+def split_at_commas(text: str) -> list[str]:
+    """Split text at the commas that are not within brackets."""
+    return _TOP_LEVEL_COMMA.split(text)
+
+
+def join_pairs(settings: dict[str, str]) -> str:
+    """Return settings as they stand in a SPEC."""
+    return ",".join(f"{key}={value}" for key, value in settings.items())
+
+
+def with_settings(spec: str, settings: dict[str, str]) -> str:
+    """Return a SPEC with these settings at its end, in place of any that it has for the same keys."""
+    target, own = split_spec(spec)
+    return f"{target},{join_pairs({key: own[key] for key in own if key not in settings} | settings)}"
+
+
+def inner_spec(spec: Any) -> Any:
+    """Return a SPEC that is a setting of another. One with settings of its own stands in brackets."""
+    return spec[1:-1] if isinstance(spec, str) and spec.startswith("[") and spec.endswith("]") else spec
+
+
 def split_spec(spec: str) -> tuple[str, dict[str, str]]:
     """Split a SPEC into what it names and its settings."""
-    target, *pairs = _TOP_LEVEL_COMMA.split(spec)
+    target, *pairs = split_at_commas(spec)
     return target.strip(), split_pairs(pairs)
 
 

@@ -29,7 +29,11 @@ def command(
     seeds: Annotated[int, Option(metavar="N", help="Run the seeds 0 to N-1.")] = 3,
     set_: options.SetOption = None,
     vary: Annotated[
-        list[str] | None, Option(metavar="KEY=A,B,...", help="Sweep over values of a scenario key. Repeatable.")
+        list[str] | None,
+        Option(
+            metavar="KEY=A,B,...",
+            help="Sweep over a scenario key, or a method's setting, such as flow.hourly_cost. Repeatable.",
+        ),
     ] = None,
     graph: options.GraphOption = None,
     trips: options.TripsOption = None,
@@ -46,6 +50,8 @@ def command(
     """Compare every policy x rebalancer on the same episodes."""
     scenario, policy, rebalancer = scenario or "demo", policy or DEFAULT_POLICIES, rebalancer or ["none"]
     with compile_in_background(scenario, policy, rebalancer):
+        from ridezoo.base.plugins import split_at_commas
+        from ridezoo.base.settings import split_pairs
         from ridezoo.study.evaluation import EvaluationError, evaluate
 
         failure = None
@@ -55,7 +61,7 @@ def command(
                 policies=policy,
                 rebalancers=rebalancer,
                 seeds=seeds,
-                vary={key: values.split(",") for key, values in options.scenario_keys(vary).items()},
+                vary={key: split_at_commas(values) for key, values in split_pairs(vary or []).items()},
                 workers=workers,
                 scheduler=scheduler,
                 out=out,

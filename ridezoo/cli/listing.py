@@ -11,26 +11,27 @@ INDENT = 17
 
 
 def command() -> None:
-    """Show the scenarios, policies, rebalancers and training methods, with their settings."""
+    """Show the scenarios, policies, rebalancers, forecasts and training methods, with their settings."""
     from ridezoo.agents.learned.algorithm import ALGORITHMS
     from ridezoo.envs.scenarios.files import builtin_scenarios
     from ridezoo.envs.scenarios.scenario import Scenario
     from ridezoo.envs.views.policy import POLICIES
-    from ridezoo.rebalancers.protocol import REBALANCERS
+    from ridezoo.rebalancers.protocol import FORECASTS, REBALANCERS
 
     print("Scenarios (--scenario NAME)")
     for name, path in builtin_scenarios().items():
         _entry(name, path.read_text(encoding="utf-8").splitlines()[0].removeprefix("# "))
     print("\nScenario keys (--set KEY=VALUE), with their values in demo")
     for key, field in Scenario.model_fields.items():
-        _setting(key, field.default, field.description, indent=2)
+        _setting(key, None if field.default == () else field.default, field.description, indent=2)
     families = {
-        "Policies (--policy": POLICIES,
-        "Rebalancers (--rebalancer": REBALANCERS,
-        "Training methods (--method": ALGORITHMS,
+        "Policies (--policy NAME,key=value)": POLICIES,
+        "Rebalancers (--rebalancer NAME,key=value)": REBALANCERS,
+        "Forecasts (a rebalancer's forecast=NAME or forecast=[NAME,key=value])": FORECASTS,
+        "Training methods (--method NAME,key=value)": ALGORITHMS,
     }
     for title, family in families.items():
-        print(f"\n{title} NAME,key=value)")
+        print(f"\n{title}")
         for name, found in family.catalogue().items():
             if isinstance(found, Exception):
                 _entry(name, f"cannot be loaded: {found!r}")

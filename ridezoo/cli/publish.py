@@ -84,7 +84,7 @@ def leaderboard(
         Option(metavar="NAME", help="Of the full table. Repeatable.  [default: manhattan-rush, manhattan-peak, d2r2]"),
     ] = None,
 ) -> None:
-    """Rank every policy on manhattan-rush, and write a full table with other rebalancers and scenarios."""
+    """Rank every policy on manhattan-rush and every rebalancer, and write a full table with other scenarios."""
     from ridezoo.study.leaderboard import SCENARIOS
     from ridezoo.study.leaderboard import leaderboard as rank
     from ridezoo.study.reproduce.runner import ExperimentRunner

@@ -35,16 +35,19 @@ def command(
     overwrite: options.OverwriteOption = False,
     method: Annotated[
         str | None,
-        Option(metavar="SPEC", help="The algorithm: ppo, adp, or your own as file.py:Class.  [default: ppo]"),
+        Option(
+            metavar="SPEC", help="The algorithm: ppo, adp, rebalancer, or your own as file.py:Class.  [default: ppo]"
+        ),
     ] = None,
     workers: options.WorkersOption = 1,
     action: Annotated[
         str | None, Option(metavar="NAME", help="prices or discrete.  [default: prices where agents plan ahead]")
     ] = None,
 ) -> None:
-    """Train a fleet in the scenario's training hours."""
+    """Train a fleet or a rebalancer in the scenario's training hours."""
     from ridezoo.agents.learned.policy_files import METADATA, load_networks
     from ridezoo.envs.views.policy import POLICIES
+    from ridezoo.rebalancers.protocol import REBALANCERS
     from ridezoo.study.training.loop import train
 
     if preset and config:
@@ -66,7 +69,9 @@ def command(
         command=shlex.join(["ridezoo", "train", *sys.argv[1 + (sys.argv[1:2] == ["train"]) :]]),
         **options.scenario_keys(set_, graph=graph, trips=trips, zones=zones),
     )
-    spec = f"./{out}" if str(out) in POLICIES.names() else str(out)  # a built-in's name would run the built-in
-    if (out / METADATA).exists() and (own_method := load_networks(out)[1].method_spec):
-        spec += f",method={(method or own_method).partition(',')[0]}"
-    print(f"Saved in {out}. Evaluate it with --policy {shlex.quote(spec)}")
+    metadata = load_networks(out)[1] if (out / METADATA).exists() else None
+    family = REBALANCERS if metadata and metadata.method == "rebalancer" else POLICIES
+    spec = f"./{out}" if str(out) in family.names() else str(out)  # a built-in's name would run the built-in
+    if metadata and metadata.method_spec:
+        spec += f",method={(method or metadata.method_spec).partition(',')[0]}"
+    print(f"Saved in {out}. Evaluate it with --{family.noun} {shlex.quote(spec)}")

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from ridezoo.envs.scenarios.history import UNDRAWN
 from ridezoo.study.causes import as_text, why_few_served
-from ridezoo.study.runs import VARIED
+from ridezoo.study.runs import TRAINED_ON, VARIED
 
 
 class Metric(NamedTuple):
@@ -42,6 +43,7 @@ TRAFFIC = (
     Metric("prediction_error_pct", "prediction error %", 1),
     PRIVATE_TIME,
 )
+EVENT_SERVED = Metric("event_served_pct", "events served %", 1)
 CANCELLED = Metric("cancelled", "cancelled", 0)
 REVENUE = Metric("revenue", "revenue", 0)
 RUNNING_COST = Metric("running_cost", "cost of km", 0)
@@ -111,6 +113,11 @@ def group_keys(summary: pd.DataFrame) -> list[str]:
     return [*varied_keys(summary), "policy", "rebalancer"]
 
 
+def marked(rebalancer: str, runs: pd.DataFrame) -> str:
+    """Return a rebalancer's name for a table. It is marked if it read the future in any of these runs."""
+    return f"[oracle] {rebalancer}" if "oracle" in runs and runs["oracle"].notna().any() else rebalancer
+
+
 def estimates(
     summary: pd.DataFrame, metrics: Sequence[Metric], baseline: tuple[str, str] | None = None
 ) -> pd.DataFrame:
@@ -121,10 +128,11 @@ def estimates(
     keys, rows = group_keys(summary), []
     groups = {tuple(map(as_text, names)): runs for names, runs in summary.groupby(keys, sort=False, dropna=False)}
     for names, runs in groups.items():
+        shown = [*names[:-1], marked(names[-1], runs)]
         if baseline is None:
-            rows.append([*names, *(Estimate.of(runs[metric.column]) for metric in metrics)])
+            rows.append([*shown, *(Estimate.of(runs[metric.column]) for metric in metrics)])
         elif names[-2:] != baseline and (base := groups.get((*names[:-2], *baseline))) is not None:
-            rows.append([*names, *(paired(runs, base, metric.column) for metric in metrics)])
+            rows.append([*shown, *(paired(runs, base, metric.column) for metric in metrics)])
     return pd.DataFrame(rows, columns=[*(key.removeprefix(VARIED) for key in keys), *(m.label for m in metrics)])
 
 
@@ -151,8 +159,8 @@ def estimates_as_numbers(
 
 
 def headline_metrics(summary: pd.DataFrame) -> list[Metric]:
-    """Return `HEADLINE`, with the cancellations and the profit of runs that have them."""
-    return [*HEADLINE[:2], *(m for m in (CANCELLED, PROFIT) if m.column in summary), *HEADLINE[2:]]
+    """Return `HEADLINE`, with the events' riders, the cancellations and the profit of runs that have them."""
+    return [*HEADLINE[:2], *(m for m in (EVENT_SERVED, CANCELLED, PROFIT) if m.column in summary), *HEADLINE[2:]]
 
 
 def further_metrics(summary: pd.DataFrame) -> list[Metric]:
@@ -176,19 +184,26 @@ def headline(summary: pd.DataFrame) -> str:
 def caveats(summary: pd.DataFrame) -> list[str]:
     """Return a sentence on each thing that makes the rows hard to compare, or their figures too good."""
 
-    def names(rows: pd.Series) -> str:
-        return ", ".join(summary.loc[rows, "policy"].unique())
+    def names(rows: pd.Series, kind: str = "policy") -> str:
+        listed = summary.loc[rows, kind].unique()
+        return ("; " if any("," in name for name in listed) else ", ").join(listed)
 
     notes = why_few_served(summary, group_keys(summary))
     if ahead := [f"{value:g}" for value in summary["lookahead_s"].unique() if value > 0]:
         notes.append(f"Requests were known ahead of time: lookahead_s={', '.join(ahead)}.")
+    if "oracle" in summary:
+        notes.append("Not on equal terms: a rebalancer marked [oracle] read the episode's true future requests.")
+    if "history" in summary and (summary["history"] == UNDRAWN).any():
+        notes.append(
+            "No other day was available as history. So the history forecast used the trips of the same days and hours "
+            "that each episode did not draw, which fit better than those of other days would."
+        )
     if "warm_up_s" in summary:
         lengths = ", ".join(f"{value:g}" for value in summary["warm_up_s"].fillna(0).unique())
         notes.append(f"A warm-up was played, and is left out of all figures but CPU time: warm_up_s={lengths}.")
-    if summary["trained_on_these_trips"].any():
-        notes.append(
-            f"Scored on hours of the trips that it was trained on: {names(summary['trained_on_these_trips'])}."
-        )
+    for kind, column in TRAINED_ON.items():
+        if column in summary and (seen := summary[column].eq(True)).any():
+            notes.append(f"Scored on hours of the trips that it was trained on: {names(seen, kind)}.")
     if summary["ride_limit_kept"].nunique() > 1:
         notes.append(
             f"Not on equal terms: agents ({names(~summary['ride_limit_kept'])}) may exceed the ride limit, and "

@@ -19,11 +19,14 @@ from ridezoo.city.city import open_city
 from ridezoo.envs.scenarios.episodes import Episodes
 from ridezoo.envs.scenarios.files import DROPPABLE, load_scenario
 from ridezoo.envs.scenarios.scenario import Scenario
+from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.policy import POLICIES, suited
+from ridezoo.rebalancers.inputs import load_inputs, setting
 from ridezoo.rebalancers.protocol import REBALANCERS
 from ridezoo.study.results import Results, summary_table
 from ridezoo.study.resuming import finished_rows
 from ridezoo.study.runs import Failure, Job, NamedMethod, Run
+from ridezoo.study.sweeps import sweep_methods
 from ridezoo.study.workers import run_jobs
 
 
@@ -61,7 +64,8 @@ def evaluate(
     """Run every policy x rebalancer x seed, and return the summary: a row for each run.
 
     `policies` and `rebalancers` are SPECs, classes or instances: one, a list, or a dict by name. `seeds` is a count or
-    the seeds themselves. Any scenario key is a keyword, and `vary` sweeps over lists of values for some.
+    the seeds themselves. Any scenario key is a keyword, and `vary` sweeps over lists of values for some, or
+    for settings of the methods: `{"vehicles": [300, 400], "flow.hourly_cost": [0.5, 1, 2]}`.
     `workers` is a number of processes, 0 for one on each core; `scheduler` is the address of a Dask cluster.
     With `out`, each run is saved as it finishes, and at the end the `report`. A folder that holds results needs
     `overwrite`, or `resume` to make only the runs that it lacks. If any run fails, the others are finished before an
@@ -70,12 +74,18 @@ def evaluate(
     with verbose(progress):
         if not 0 <= workers <= limits.MOST_WORKERS:
             raise InputError(f"workers must be from 0 (all cores) to {limits.MOST_WORKERS:,}, got {workers}.")
+        vary = dict(vary or {})
+        methods = {"policy": _named_methods(policies), "rebalancer": _named_methods(rebalancers)}
+        for name, values in {"policies": methods["policy"], "rebalancers": methods["rebalancer"], **vary}.items():
+            if isinstance(values, str) or not len(values):
+                raise InputError(f"Give a list of one or more values for {name}.")
+        methods = sweep_methods(methods, {key: vary.pop(key) for key in list(vary) if key not in Scenario.model_fields})
         jobs = _list_jobs(
             load_scenario(scenario, **keys),
-            [each.with_code(POLICIES) for each in _named_methods(policies)],
-            [each.with_code(REBALANCERS) for each in _named_methods(rebalancers)],
+            [each.with_code(POLICIES) for each in methods["policy"]],
+            [each.with_code(REBALANCERS) for each in methods["rebalancer"]],
             _seeds(seeds),
-            vary or {},
+            vary,
             {key: keys[key] for key in DROPPABLE if key in keys},
         )
         if out is None:
@@ -189,9 +199,6 @@ def _list_jobs(
     vary: Mapping[str, Sequence[Any]],
     kept: dict[str, Any],
 ) -> list[Job]:
-    for name, values in {"policies": policies, "rebalancers": rebalancers, **vary}.items():
-        if isinstance(values, str) or not len(values):
-            raise InputError(f"Give a list of one or more values for {name}.")
     limits.RUNS.check(len(chosen) * len(policies) * len(rebalancers) * math.prod(map(len, vary.values())))
     variants = [
         load_scenario(scenario, **kept | dict(zip(vary, values, strict=True)))
@@ -225,9 +232,17 @@ def _open_results(folder: Path, *, overwrite: bool, resume: bool) -> Results:
 def _check_methods(jobs: list[Job]) -> dict[str, Any]:
     """Find the mistakes in the SPECs, and return each policy by name."""
     policies = {name: c.plugin(POLICIES).fresh() for name, c in {j.policy.name: j.policy for j in jobs}.items()}
+    with_inputs = []
     for method in {job.rebalancer.name: job.rebalancer for job in jobs}.values():
-        method.plugin(REBALANCERS)
+        plugin = method.plugin(REBALANCERS)
+        built = plugin.fresh() if isinstance(method.spec, str | type) else method.spec
+        if setting(built, "partition") or setting(built, "forecast") not in (None, "recent"):
+            with_inputs.append(built)
     for scenario in dict.fromkeys(job.scenario for job in jobs):
+        if with_inputs:
+            view = Simulation(scenario).rebalancing.view()
+            for rebalancer in with_inputs:
+                load_inputs(rebalancer, view)
         for name, policy in policies.items():
             suited(policy, scenario)
             if isinstance(policy, PPO) and scenario.observation not in ("paper", policy.metadata.observation):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ridezoo.base.files import atomic, write_text
 from ridezoo.envs.views.policy import POLICIES
+from ridezoo.study import rebalancing_table
 from ridezoo.study.comparison import CPU, DETOUR, DISTANCE, EMPTY, KM, SERVED, WAIT, compare, estimates_as_numbers
 from ridezoo.study.exports import to_csv
 from ridezoo.study.reproduce.runner import ExperimentRunner
@@ -39,7 +40,8 @@ def leaderboard(
 ) -> Iterator[Section]:
     """Yield the benchmark's ranking, and write its picture and the full table of `scenarios` into the runner's folder.
 
-    By default it has every built-in policy and entry point, and the ranking also has the tuned ones.
+    By default it has every built-in policy and entry point, the ranking also has the tuned ones, and rankings of
+    the rebalancers follow.
     """
     plain = list(policies) or [name for name, found in POLICIES.catalogue().items() if isinstance(found, type)]
     tuned = {} if policies else TUNED
@@ -55,7 +57,9 @@ def leaderboard(
     rest = f"{FULL_TABLE} has each policy with {', '.join(REBALANCERS)}, on {', '.join(scenarios)}."
     yield Section(f"{BENCHMARK} with {BENCHMARK_REBALANCER}", table, [*table_notes(summary, *equal), rest])
     if tuned:
-        yield Section("Tuned on the morning", pd.DataFrame(tuned.items(), columns=["policy", "SPEC"]))
+        yield from rebalancing_table.rebalancing_tables(lab)
+        tuned = tuned | rebalancing_table.TUNED
+        yield Section("Tuned on the morning", pd.DataFrame(tuned.items(), columns=["method", "SPEC"]))
 
 
 def _ranked(summary: pd.DataFrame) -> pd.DataFrame:

@@ -52,7 +52,11 @@ def measure(logs: Logs) -> dict[str, float]:
         **_costs(logs, driven, served),
         **(_traffic(traffic) if len(traffic := counted(logs.traffic)) else {}),
         **({"cancelled": int((status == "cancelled").sum())} if "cancelled_s" in requests else {}),
-        **({"event_served_pct": 100 * (status == "served")[requests["event"] >= 0].mean()} if "event" in requests else {}),
+        **(
+            {"event_served_pct": 100 * (status == "served")[requests["event"] >= 0].mean()}
+            if "event" in requests
+            else {}
+        ),
         **(_money(served, accounts(logs, whole)) if "fare" in requests else {}),
     }
 

@@ -28,7 +28,7 @@ OPTIONAL = ("zones", "traffic")
 RUN_FILES = (RECORD, *(f"{name}.parquet" for name in Logs._fields), "replay.html")
 FIGURES = (
     *("comparison", "requests_against_distance", "service_by_length_and_area", "distributions", "service_over_time"),
-    *("occupancy", "unserved_map", "fairness", "money", "earnings"),
+    *("occupancy", "unserved_map", "fairness", "money", "earnings", "service_against_empty_km"),
 )
 TABLES = (
     *("comparison", "differences", "further", "fairness", "service_by_length_and_area", "neighbourhoods"),

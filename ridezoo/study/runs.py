@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import functools
 import importlib.metadata
+import os
 import platform
 import re
 import traceback
@@ -17,7 +18,7 @@ from ridezoo.base.errors import InputError, PluginError, out_of_memory
 from ridezoo.base.files import file_hash, text_hash
 from ridezoo.base.jit import cpu_time
 from ridezoo.base.plugin_code import code_of, source_of
-from ridezoo.base.plugins import Family, Plugin, label_of
+from ridezoo.base.plugins import Family, Plugin, join_pairs, label_of, with_settings
 from ridezoo.base.version import ENV_IDS, __version__
 from ridezoo.city.city import City
 from ridezoo.city.edge_times import edge_time_notes
@@ -26,6 +27,7 @@ from ridezoo.envs.engine.logs import Logs
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.policy import POLICIES
+from ridezoo.rebalancers.inputs import input_hashes
 from ridezoo.rebalancers.protocol import REBALANCERS
 from ridezoo.study.causes import cause_of_few_served
 from ridezoo.study.metrics import measure
@@ -35,6 +37,9 @@ FAMILIES = {"policy": POLICIES, "rebalancer": REBALANCERS}
 """The two kinds of method in a run. A `Job` has a field for each."""
 VARIED = "set_"
 """Marks the summary's columns for the scenario keys that a sweep varies."""
+SWEPT = "_sweep"
+"""After `policy` or `rebalancer`, it names the summary's column for the method's settings that a sweep varies."""
+TRAINED_ON = {"policy": "trained_on_these_trips", "rebalancer": "rebalancer_trained_on_these_trips"}
 REVISION = "revision"
 DIED = "its worker process died, perhaps for lack of memory."
 LIBRARIES = ("numpy", "numba", "scipy", "scikit-learn", "osmnx", "pettingzoo")
@@ -50,21 +55,36 @@ class NamedMethod:
     """The version of its code when the evaluation began."""
     code_at_changing_speeds: str | None = None
     """The version that counts with traffic or edge times, for a built-in whose results changed only there."""
+    swept: dict[str, str] = field(default_factory=dict)
+    """The settings that a sweep gives it, as text. A SPEC has them written in as well."""
+
+    def with_settings(self, swept: dict[str, str]) -> "NamedMethod":
+        """Return it with the settings of one point of a sweep, which are added to its name."""
+        if not swept:
+            return self
+        spec = self.spec if isinstance(self.spec, type) else with_settings(os.fspath(self.spec), swept)
+        name = str(spec) if self.name == str(self.spec) else f"{self.name},{join_pairs(swept)}"
+        return NamedMethod(name, spec, swept=swept)
 
     def with_code(self, family: Family) -> "NamedMethod":
         """Return it with a hash of the user's own code behind it: the files of a SPEC, or else the class's source.
 
         A built-in whose results have changed since a release has a `revision` instead.
         """
-        made = self.plugin(family).fresh() if isinstance(self.spec, str) else self.spec
+        made = self.plugin(family).fresh() if isinstance(self.spec, str | os.PathLike) else self.spec
         cls = made if isinstance(made, type) else type(made)
         revision, at_changing_speeds = (
             f"{REVISION} {getattr(cls, name)}" if cls.__module__.startswith("ridezoo.") and hasattr(cls, name) else None
             for name in ("revision", "revision_at_changing_speeds")
         )
         if revision or not isinstance(self.spec, str):
-            return NamedMethod(self.name, self.spec, revision or source_of(cls), at_changing_speeds)
-        return NamedMethod(self.name, self.spec, code.digest if (code := code_of(cls)) else None, at_changing_speeds)
+            version = revision or source_of(cls)
+        else:
+            version = code.digest if (code := code_of(cls)) else None
+        if family is REBALANCERS:
+            files = input_hashes(made) + ([made.fingerprint] if isinstance(made, TrainedPolicy) else [])
+            version = text_hash(version, files) if files else version
+        return dataclasses.replace(self, code=version, code_at_changing_speeds=at_changing_speeds)
 
     def code_in(self, traffic: str, inputs: dict[str, str]) -> str | None:
         """Return the version of its code, as far as it matters for a run with this traffic and these inputs."""
@@ -78,6 +98,8 @@ class NamedMethod:
 
     def plugin(self, family: Family) -> Plugin:
         """Load it. An instance is copied, so that no run changes what another starts from."""
+        if isinstance(self.spec, type) and self.swept:
+            return family.configure(self.name, self.spec, self.swept)
         if isinstance(self.spec, str | type) or hasattr(self.spec, "__fspath__") or hasattr(self.spec, "reset"):
             return Plugin(self.name, family.load(self.spec).fresh)
         family.load(self.spec)
@@ -178,6 +200,7 @@ def _execute(job: Job) -> Run:
         "rebalancer": job.rebalancer.name,
         "seed": job.seed,
         **{VARIED + key: value for key, value in job.varied.items()},
+        **{kind + SWEPT: join_pairs(swept) for kind in FAMILIES if (swept := getattr(job, kind).swept)},
         **{name: _plain(value) for name, value in measure(logs).items()},
         "cpu_s": cpu_s,
         "rebalancer_cpu_s": simulation.rebalancing.cpu_s,
@@ -191,9 +214,13 @@ def _execute(job: Job) -> Run:
         **({"warm_up_s": job.scenario.warm_up_s} if job.scenario.warm_up_s else {}),
         "control": "dispatcher" if dispatcher else "agents",
         "ride_limit_kept": job.scenario.agents_keep_limits or dispatcher,
-        "trained_on_these_trips": learned
-        and any(e.overlaps(job.scenario, city.trips) for e in policy.metadata.trained_on),
+        TRAINED_ON["policy"]: False,
     }
+    for kind, method in {"policy": policy, "rebalancer": simulation.rebalancing.rebalancer}.items():
+        if isinstance(method, TrainedPolicy):
+            summary[TRAINED_ON[kind]] = any(
+                seen.overlaps(job.scenario, city.trips) for seen in method.metadata.trained_on
+            )
     record = {
         "format": FORMAT,
         **job.identity(city, policy),

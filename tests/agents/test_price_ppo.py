@@ -213,13 +213,24 @@ def test_a_reward_and_an_observation_of_the_users_own_are_learned_from(tmp_path)
     def drive(fleet):
         return fleet.quotes["drive_s"] / 600
 
-    def fined(outcomes, fleet):
-        return -1.0 * outcomes["delivers"]
+    def share_of_bids(folder, ride_earns):
+        config = QUICK.replace(batch_size=32, learning_rate=0.02)
+        quickly(
+            folder, observation=drive, reward=lambda o, _: ride_earns * o["delivers"], config=config, decisions=1500
+        )
+        simulation, policy, prices = (
+            Simulation("demo-rush", action="prices", **SMALL),
+            PPO(folder=folder, observer=drive),
+            [],
+        )
+        simulation.reset(0)
+        while not simulation.done:
+            named = simulation.ask(policy)
+            prices += named[simulation.fleet.perceived >= 0].tolist()
+            simulation.step(np.zeros_like(named))
+        return np.mean(np.array(prices) > 0)
 
-    config = QUICK.replace(batch_size=32, learning_rate=0.02)
-    quickly(tmp_path, observation=drive, reward=fined, config=config, decisions=4000)
-    runs = evaluate("demo-rush", policies=[PPO(folder=tmp_path, observer=drive), "random"], seeds=1, **SMALL)
-    assert runs["served_pct"][0] < runs["served_pct"][1] / 3, "it has learned to avoid the fine"
+    assert share_of_bids(tmp_path, -1.0) + 0.5 < share_of_bids(tmp_path / "paid", 1.0)
     with pytest.raises(InputError, match="has no value of a plan"):
         GainRewards(tmp_path)
 

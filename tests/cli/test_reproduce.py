@@ -6,6 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from ridezoo.study.rebalancing_table import rebalancing_tables
+from ridezoo.study.reproduce.runner import ExperimentRunner
 from tests.cities import SMALL_FLAGS
 
 GENERATED = ["--set", "graph=generated", "--set", "trips=generated"]
@@ -175,6 +177,23 @@ def test_alonso_mora_runs_with_the_papers_limits_and_is_drawn(reproduce):
     assert five.loc["2,000 x 4", "served %, paper"] == "92.6"
     assert "(alonso-mora.png)" in Path("out/alonso-mora.md").read_text()
     assert Path("out/alonso-mora.png").stat().st_size > 10_000
+
+
+def test_the_rebalancers_are_ranked_with_their_gap_to_the_best_oracle(tmp_path):
+    keys = {"graph": "generated", "trips": "generated", "vehicles": 60, "requests": 400, "end": "18:50"}
+    specs = {"none": "none", "flow": "flow", "good": "flow,forecast=oracle", "poor": "flow,forecast=oracle,min_gain=9"}
+    _, events = rebalancing_tables(ExperimentRunner(tmp_path, seeds=2, keys=keys), specs)
+    runs = pd.read_csv(tmp_path / "manhattan-events" / "summary.csv")
+    scores = (runs["served_pct"] - runs["empty_km"] / 1200).groupby(runs["rebalancer"]).mean()
+    table = events.table.set_index("rebalancer")
+    assert scores["good"] > scores["poor"] and list(table.index[-2:]) == ["none", "[oracle] poor"]
+    for name, shown in {"flow": "flow", "none": "none", "good": "[oracle] good"}.items():
+        assert float(table["score"][shown].split()[0]) == pytest.approx(scores[name], abs=0.051)
+        gap = float(table["gap to the best oracle"][shown].split()[0])
+        assert gap == pytest.approx(scores[name] - scores["good"], abs=0.051)
+    elsewhere = ExperimentRunner(tmp_path / "south", seeds=1, keys=keys | {"max_lat": 40.75})
+    made, refused = rebalancing_tables(elsewhere, {"flow": "flow"})
+    assert "score" in made.table and "no street of the area" in refused.table.iloc[0, 0]
 
 
 def test_the_leaderboard_ranks_and_says_which_rows_are_on_equal_terms(cli):

@@ -55,7 +55,7 @@ def _write(results: Results, baseline: str | None) -> Path:
 
     notes = caveats(summary)
     if len(groups) > MOST_DRAWN:
-        notes.append(f"The figures after the first two show the first {MOST_DRAWN} of {len(groups)} rows.")
+        notes.append(f"The figures after the first three show the first {MOST_DRAWN} of {len(groups)} rows.")
     page = render_page(
         Path(__file__).with_name("page.html"),
         title=headline(summary),

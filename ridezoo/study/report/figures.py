@@ -14,7 +14,7 @@ from matplotlib.ticker import MultipleLocator
 from ridezoo.envs.drawing.picture import upright
 from ridezoo.envs.scenarios.scenario import seconds_of
 from ridezoo.study.comparison import DETOUR, DISTANCE, KM, SERVED, WAIT, estimates
-from ridezoo.study.report import money, service
+from ridezoo.study.report import money, service, trade_off
 from ridezoo.study.report.layout import COLOURS, STYLE, WIDTH, lines, means_in_rows, named_rows, short
 from ridezoo.study.report.profiles import Profile
 
@@ -24,6 +24,7 @@ def all_figures(summary: pd.DataFrame, names: list[str], profiles: list[Profile]
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield "comparison", _comparison(summary, names)
+        yield "service_against_empty_km", trade_off.service_against_empty_km(summary)
         yield "requests_against_distance", service.requests_against_distance(summary, names)
         yield "service_by_length_and_area", service.by_length_and_area(profiles)
         for draw in (_distributions, _service_over_time, _occupancy, _unserved_map, _fairness):

@@ -1,6 +1,7 @@
 """The look of the figures. They are laid out by hand in inches, which is several times quicker than a layout engine."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
@@ -67,13 +68,16 @@ def means_in_rows(table: pd.DataFrame, names: list[str], labels: dict[str, str],
     return figure
 
 
-def legend_over(names: list[str], count: int, *, height: float = 3.0, marker: str = "") -> tuple[Figure, Any]:
-    """Panels side by side, under one legend with a colour for each name."""
+def legend_over(
+    names: list[str], count: int, *, height: float = 3.0, marker: str = "", styles: Sequence[dict[str, Any]] = ()
+) -> tuple[Figure, Any]:
+    """Panels side by side, under one legend with a colour for each name, or with the `styles` of their lines."""
     names = [short(name) for name in names]
     columns = max(int(WIDTH / (0.7 + CHARACTER * max(map(len, names)))), 1)
     top = 0.2 + 0.2 * math.ceil(len(names) / columns)
     figure, panels = _panels(count, height + top, left=0.7, top=top, gap=0.8 if count < 3 else 0.45)
-    keys = [Line2D([], [], color=colour, marker=marker) for colour in COLOURS[: len(names)]]
+    styles = styles or [{"color": colour, "marker": marker} for colour in COLOURS]
+    keys = [Line2D([], [], **style) for style in styles[: len(names)]]
     figure.legend(keys, [f" {name}" for name in names], loc="upper center", ncols=columns)
     return figure, panels
 

@@ -8,7 +8,7 @@ import pandas as pd
 from ridezoo.base.arrays import Array
 from ridezoo.city.streets import Streets
 from ridezoo.envs.scenarios.scenario import Scenario
-from ridezoo.rebalancers.zones import grid_cells
+from ridezoo.rebalancers.partition import grid_cells
 from ridezoo.study.metrics import accounts, legs, rides, vehicle_totals, weighted_earnings
 from ridezoo.study.results import RUNS, Results, node_indices, read_record, read_run
 from ridezoo.study.warm_up import counted, counted_legs

@@ -18,6 +18,7 @@ from ridezoo.study.training.folder import CSV, CURVE, EVENTS, TENSORBOARD
 PANELS = {
     "validation_profit": "Profit in validation",
     "validation_served_pct": "Requests served in validation (%)",
+    "validation_empty_km": "Empty km in validation",
     "validation_served_distance_pct": "Distance served in validation (%)",
     "validation_wait_mean_s": "Mean wait in validation (s)",
     "validation_detour_mean": "Mean detour in validation",

@@ -67,7 +67,7 @@ def train(
         overwrite: Replace a run in `out`, once the new one has finished.
         progress: Show a progress bar.
         command: The command line, which is recorded with the policy.
-        method: The algorithm: `ppo` by default, `adp`, or your own `Algorithm` as a class or as `file.py:Class`.
+        method: The algorithm: `ppo` by default, `adp`, `rebalancer`, or your own as a class or as `file.py:Class`.
         workers: The number of processes, or 0 for one on each core. This one learns while the others collect.
         action: `prices`, which is the default where agents plan ahead, or `discrete`.
 

@@ -59,7 +59,7 @@ class RunConfig(Settings):
 
     def built_in_method(self) -> str:
         """Return `method`, unless it names the user's code."""
-        if ":" in self.method.partition(",")[0]:
+        if ":" in self.method:
             raise InputError(
                 f"This run uses the method {self.method}. Code is never loaded on the word of a checkpoint: "
                 "pass the same --method again."

@@ -18,8 +18,6 @@ from ridezoo.study.training.checkpoint import CHECKPOINT, TrainingState, save_ch
 from ridezoo.study.training.logger import TrainingLogger
 from ridezoo.study.training.workers import RolloutWorker, WorkerPool
 
-WAIT_PER_POINT_S = 60.0
-"""In the validation score, this much mean wait outweighs one point of service."""
 VALIDATED = ("served_pct", "served_distance_pct", "wait_mean_s", "detour_mean")
 MONEY = ("revenue", "profit")
 BEST = "best."
@@ -150,14 +148,10 @@ class Trainer:
         """Return the mean figures of a policy, or none if the user stops that."""
         if (runs := self._workers.validate(weights, self.interrupted)) is None:
             return {}
-        table = pd.DataFrame(runs)
-        means = table[[name for name in (*VALIDATED, *MONEY) if name in table]].mean()
-        weight = self._config.bid_rewards.distance_weight
-        served = (1 - weight) * means["served_pct"] + weight * means["served_distance_pct"]
-        means["score"] = served - np.nan_to_num(means["wait_mean_s"]) / WAIT_PER_POINT_S
-        if self._config.objective == "profit":
-            means["score"] = means["profit"]
-        return {f"validation_{name}": float(value) for name, value in means.items()}
+        means = pd.DataFrame(runs).mean().to_dict()
+        figures = {name: means[name] for name in (*VALIDATED, *MONEY) if name in means}
+        figures |= self._algorithm.validation_figures(means)
+        return {f"validation_{name}": float(value) for name, value in figures.items()}
 
     def _log(self, figures: dict[str, float]) -> dict[str, float]:
         state = self.state

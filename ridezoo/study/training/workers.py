@@ -5,6 +5,7 @@ is played with weights that are one update old. Who plays what, with which weigh
 from the seed and the number of workers alone, and never from which process is faster.
 """
 
+import copy
 import multiprocessing
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -91,8 +92,10 @@ class RolloutWorker:
 
     def validate(self, weights: Tensors, part: slice, interrupted: Callable[[], bool] = never) -> Runs | None:
         """Play a part of the validation episodes, unless the user interrupts that."""
-        runs = []
+        runs, rebalancer = [], self._algorithm.rebalancer(weights)
         for simulation, seed in self._validation_episodes[part]:
+            if rebalancer is not None:
+                simulation.use_rebalancer(copy.deepcopy(rebalancer))
             simulation.reset(seed)
             policy = self._algorithm.policy(weights)
             while not simulation.done:

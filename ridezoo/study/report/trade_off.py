@@ -1,0 +1,71 @@
+"""Service against empty km, which shows what a gain in service has cost in driving."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ridezoo.base.plugins import split_spec
+from ridezoo.study.causes import as_text
+from ridezoo.study.comparison import EMPTY_KM, SERVED, Estimate, group_keys, marked, varied_keys
+from ridezoo.study.report.layout import COLOURS, legend_over, short
+from ridezoo.study.runs import FAMILIES, SWEPT, VARIED
+
+MARKERS = "osD^vPX"
+MOST_NAMED = len(COLOURS) * len(MARKERS)
+
+
+class Point(NamedTuple):
+    """One row of the comparison. `value` is that of the setting which changes along its curve, if any does."""
+
+    empty_km: Estimate
+    served_pct: Estimate
+    value: str
+
+
+def curves(summary: pd.DataFrame) -> dict[str, list[Point]]:
+    """Return the points of each curve by its label.
+
+    A curve follows the last setting that a sweep varies: the rebalancer's, or else the policy's, or else the
+    scenario's. Any other row is a curve of one point.
+    """
+    found: dict[str, list[Point]] = {}
+    named_kinds = [kind for kind in FAMILIES if summary[kind].nunique() > 1] or ["policy"]
+    for _, runs in summary.groupby(group_keys(summary), sort=False, dropna=False):
+        first = runs.iloc[0]
+        names = {kind: str(first[kind]) for kind in FAMILIES}
+        settings = [(key.removeprefix(VARIED), as_text(first[key])) for key in varied_keys(summary)]
+        if swept := [kind for kind in FAMILIES if isinstance(first.get(kind + SWEPT), str)]:
+            settings.append(split_spec("," + first[swept[-1] + SWEPT])[1].popitem())
+            names[swept[-1]] = names[swept[-1]].removesuffix(",{}={}".format(*settings[-1]))
+        names["rebalancer"] = marked(names["rebalancer"], runs)
+        label = " + ".join(names[kind] for kind in FAMILIES if kind in (*named_kinds, *swept))
+        key, value = settings.pop() if settings else ("", "")
+        label += "".join(f", {other}={text}" for other, text in settings) + f", by {key}" * bool(key)
+        point = Point(Estimate.of(runs[EMPTY_KM.column]), Estimate.of(runs[SERVED.column]), value)
+        found.setdefault(label, []).append(point)
+    return found
+
+
+def service_against_empty_km(summary: pd.DataFrame) -> Figure:
+    """Plot the `curves`, with each point's value beside it."""
+    found = curves(summary)
+    styles: list[dict[str, Any]] = [
+        {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i // len(COLOURS) % len(MARKERS)]}
+        | {"linestyle": "-" if len(points) > 1 else ""}
+        for i, points in enumerate(found.values())
+    ]
+    figure, (axes,) = legend_over(list(found)[:MOST_NAMED], 1, height=4.4, styles=styles)
+    for i, points in enumerate(found.values()):
+        (x, x_error), (y, y_error) = (np.array([point[axis] for point in points]).T for axis in (0, 1))
+        colour = styles[i]["color"]
+        axes.errorbar(x, y, y_error, x_error, fmt="none", color=colour, alpha=0.35, linewidth=1)
+        order = np.argsort(x)
+        axes.plot(x[order], y[order], **styles[i])
+        for point, place in zip(points, zip(x, y, strict=True), strict=True):
+            offset = (5, -10) if i % 2 else (-5, 5)
+            side = "left" if i % 2 else "right"
+            axes.annotate(short(point.value), place, offset, textcoords="offset points", ha=side, color=colour, size=8)
+    axes.set(xlabel="Empty km of the fleet", ylabel="Requests served (%)", xlim=(0, None))
+    return figure
