@@ -13,13 +13,13 @@ from ridezoo.rebalancers.shares import coming_vehicles, move_to_shares, shares_a
 class Equal:
     """Keeps the same number of free vehicles in every zone."""
 
-    partition: PartitionSpec = 60
+    partition: PartitionSpec = 200
     """The zones: a number of clusters of demand, a grid such as 500m, or a file of polygons."""
-    refresh_s: NotNegative = 120.0
+    refresh_s: NotNegative = 105.0
     """The time between decisions."""
-    supply_s: NotNegative = 450.0
+    supply_s: NotNegative = 1100.0
     """A vehicle that will be free within this time counts in part for its zone."""
-    max_move_s: Positive = 900.0
+    max_move_s: Positive = 1100.0
     """No longer move is made."""
 
     def __post_init__(self) -> None:

@@ -15,15 +15,15 @@ class Proportional:
 
     forecast: str = "recent"
     """`recent`, `history`, `oracle` or the SPEC of your own."""
-    partition: PartitionSpec = 60
+    partition: PartitionSpec = 130
     """The zones: a number of clusters of demand, a grid such as 500m, or a file of polygons."""
     horizon_s: Positive = 900.0
     """How far ahead requests are counted."""
-    refresh_s: NotNegative = 120.0
+    refresh_s: NotNegative = 195.0
     """The time between decisions."""
-    supply_s: NotNegative = 450.0
+    supply_s: NotNegative = 990.0
     """A vehicle that will be free within this time counts in part for its zone."""
-    max_move_s: Positive = 900.0
+    max_move_s: Positive = 1200.0
     """No longer move is made."""
 
     def __post_init__(self) -> None:

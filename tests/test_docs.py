@@ -163,9 +163,30 @@ def test_the_python_on_a_page_runs_and_prints_the_right_figures(page, tmp_path, 
 def test_the_tutorial_leads_to_a_compared_result(cli, unrendered):
     page = ROOT / "docs" / "tutorial.md"
     Path("toward.py").write_text(blocks(page, "python")[0])
-    code, printed = cli(*shlex.split(blocks(page, "sh")[0].replace("\\\n", ""))[1:])
-    served = {words[1]: float(words[2]) for line in printed.splitlines() if (words := line.split())[:1] == ["greedy"]}
-    assert code == 0 and served["toward.py:TowardDemand"] > served["none"] + 3
+    served = run_from_the_tutorial(cli, 0)
+    assert served["toward.py:TowardDemand"] > served["none"] + 3
+
+
+def run_from_the_tutorial(cli, number):
+    """Run one of its commands, and return the served share of each rebalancer."""
+    code, printed = cli(*shlex.split(blocks(ROOT / "docs" / "tutorial.md", "sh")[number].replace("\\\n", ""))[1:])
+    rows = [words for line in printed.splitlines() if (words := line.split())[:1] in (["greedy"], ["insertion"])]
+    assert code == 0, printed
+    return {words[1]: float(words[2]) for words in rows}
+
+
+def test_the_tutorials_rebalancer_gains_from_a_forecast(cli, unrendered):
+    Path("ahead.py").write_text(blocks(ROOT / "docs" / "tutorial.md", "python")[2])
+    served = run_from_the_tutorial(cli, 1)
+    assert len(served) == 9
+    assert served["ahead.py:Ahead,every_s=180"] > served["ahead.py:Ahead,forecast=recent,every_s=180"] + 1
+
+
+def test_the_tutorials_model_learns_and_runs_as_a_rebalancer(cli):
+    Path("linear.py").write_text(blocks(ROOT / "docs" / "tutorial.md", "python")[3])
+    runpy.run_path("linear.py", run_name="__main__")
+    served = run_from_the_tutorial(cli, 2)
+    assert served["linear.py:Trained,refresh_s=120"] > served["none"] + 3
 
 
 @pytest.mark.parametrize(

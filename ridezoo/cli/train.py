@@ -25,9 +25,7 @@ def command(
     seed: Annotated[int | None, Option(metavar="S", help="Seeds the network and the episodes.  [default: 0]")] = None,
     preset: Annotated[
         str | None,
-        Option(
-            metavar="NAME", help="Built-in settings: default, general, paper, rush, mixed, or profit to maximise that."
-        ),
+        Option(metavar="NAME", help="Built-in settings: default, general, paper, rush, mixed, zones or profit."),
     ] = None,
     config: Annotated[Path | None, Option(metavar="FILE", help="Settings in a TOML file.")] = None,
     device: Annotated[str, Option(metavar="NAME", help="Where torch learns: cpu, cuda, mps or auto.")] = "cpu",

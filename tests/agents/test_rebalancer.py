@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from safetensors.numpy import load_file, save_file
 
 from ridezoo import InputError, RebalancingEnv, evaluate, load_scenario, train
 from ridezoo.agents.learned.config import TrainingConfig
@@ -15,6 +14,7 @@ from ridezoo.agents.rebalancer.algorithm import Trajectory, lambda_returns
 from ridezoo.agents.rebalancer.learned import Learned
 from ridezoo.agents.rebalancer.learner import ZoneValueLearner
 from ridezoo.agents.rebalancer.zone_value import FORECAST, IDLE, Neighbourhoods, choose_moves
+from ridezoo.base.tensor_files import write_tensors
 from ridezoo.study.comparison import caveats
 from ridezoo.study.training.checkpoint import load_checkpoint
 from tests.cities import PLANE, line_graph
@@ -148,9 +148,9 @@ def test_mistakes_are_named(tmp_path):
         quickly(tmp_path / "b", requests="all")
     assert not (tmp_path / "b" / "checkpoint.safetensors").exists()
 
-    tensors = load_file(folder / "policy.safetensors")
+    tensors = load_networks(folder)[0]
     for damage in ({"hidden_bias": np.zeros(3, np.float32)}, {"output_bias": np.full(2, np.nan, np.float32)}):
-        save_file(tensors | damage, folder / "policy.safetensors", {"ridezoo": json.dumps({"format": 2})})
+        write_tensors(folder / "policy.safetensors", tensors | damage, {"format": 2})
         with pytest.raises(InputError, match="does not hold the layers"):
             Learned(folder=folder)
     metadata = json.loads((folder / "policy.json").read_text())
