@@ -14,6 +14,7 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.base.files import file_hash, text_hash
 from ridezoo.base.plugin_code import code_of
+from ridezoo.base.plugins import inner_spec
 from ridezoo.base.settings import configurable
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.views.bids import Bids
@@ -45,7 +46,9 @@ class CustomPolicy(TrainedPolicy):
         self.require_observer(self.observer, self.folder)
         training, method = self.metadata.training, self.method
         config, custom = TrainingConfig.checked(training.get("config", {})), training.get("custom", [])
-        method = f"{method}{comma}{settings}" if isinstance(method, str) else method
+        if isinstance(method, str):  # settings in brackets, such as where a file lies, take the place of the stored
+            target, separator, own = inner_spec(method).partition(",")
+            method = f"{target}{comma}{settings}{separator}{own}"
         algorithm = load_algorithm(method, config, self.metadata.planning, custom)
         algorithm.seed, algorithm.observation = training.get("seed", 0), self.observer or self.metadata.observation
         self._policy: Any = algorithm.policy(weights)

@@ -1,5 +1,8 @@
 """Policy folders: `policy.json` says what the networks are, and `policy.safetensors` holds their weights."""
 
+import re
+import shlex
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -27,6 +30,8 @@ ADDED_IN: dict[int, dict[str, Any]] = {
 """The fields that each format added, with the values that they have in every older policy."""
 METADATA, WEIGHTS = "policy.json", "policy.safetensors"
 CUSTOM = "custom"
+FOLDERS = re.compile(r"(?:^|(?<=[=,\[ ]))(?:[A-Za-z]:)?[/\\](?:[^,=\]]*[/\\](?=[^,=\]]))?")
+"""The part of an absolute path before its last name, also within a SPEC or a `key=value`."""
 VALUE = "value."
 """The names of the value's layers begin with this. The actor's have no prefix."""
 NOISE = "noise"
@@ -88,7 +93,9 @@ def save_networks(folder: Path, tensors: dict[str, Array], metadata: PolicyMetad
 
     Either file is whole at any moment, and fits any other version of the other file from the same training.
     """
-    content: dict[str, Any] = metadata.model_dump(mode="json") | {"format": FORMAT}
+    content: dict[str, Any] = _without_folders(metadata.model_dump(mode="json")) | {"format": FORMAT}
+    with suppress(ValueError):  # a command that a caller gave may have an open quote
+        content["command"] = shlex.join(_without_folders(shlex.split(metadata.command)))
     for version, added in ADDED_IN.items():
         if not added.items() <= content.items():
             break
@@ -97,6 +104,15 @@ def save_networks(folder: Path, tensors: dict[str, Array], metadata: PolicyMetad
         (content.get("bid_rewards") or {}).pop("profit_weight", None)
     write_tensors(folder / WEIGHTS, tensors, {"format": content["format"]})
     write_json(folder / METADATA, content)
+
+
+def _without_folders(value: Any) -> Any:
+    """Cut each absolute path down to the name of its file, since a policy is passed on to others."""
+    if isinstance(value, dict):
+        return {key: _without_folders(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return list(map(_without_folders, value))
+    return FOLDERS.sub("", value) if isinstance(value, str) else value
 
 
 def load_networks(folder: Path) -> tuple[dict[str, Array], PolicyMetadata]:

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from ridezoo.envs.scenarios.history import UNDRAWN
 from ridezoo.study.causes import as_text, why_few_served
-from ridezoo.study.runs import TRAINED_ON, VARIED
+from ridezoo.study.runs import TRAINED_ON, UNKNOWN, VARIED
 
 
 class Metric(NamedTuple):
@@ -204,6 +204,8 @@ def caveats(summary: pd.DataFrame) -> list[str]:
     for kind, column in TRAINED_ON.items():
         if column in summary and (seen := summary[column].eq(True)).any():
             notes.append(f"Scored on hours of the trips that it was trained on: {names(seen, kind)}.")
+        if column in summary and (unknown := summary[column].eq(UNKNOWN)).any():
+            notes.append(f"It is unknown which trips, if any, this {kind} was trained on: {names(unknown, kind)}.")
     if summary["ride_limit_kept"].nunique() > 1:
         notes.append(
             f"Not on equal terms: agents ({names(~summary['ride_limit_kept'])}) may exceed the ride limit, and "

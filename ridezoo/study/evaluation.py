@@ -23,9 +23,9 @@ from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.policy import POLICIES, suited
 from ridezoo.rebalancers.inputs import load_inputs, setting
 from ridezoo.rebalancers.protocol import REBALANCERS
-from ridezoo.study.results import Results, summary_table
-from ridezoo.study.resuming import finished_rows
-from ridezoo.study.runs import Failure, Job, NamedMethod, Run
+from ridezoo.study.results import Results, summary_rows, summary_table
+from ridezoo.study.resuming import kept_runs
+from ridezoo.study.runs import FAMILIES, Failure, Job, NamedMethod, Run, shown_value
 from ridezoo.study.sweeps import sweep_methods
 from ridezoo.study.workers import run_jobs
 
@@ -91,7 +91,7 @@ def evaluate(
         if out is None:
             _check_methods(jobs)
             with run_jobs(jobs, workers, scheduler) as outcomes:
-                return _or_error(*_collect_outcomes(jobs, outcomes, {}, None))
+                return _or_error(*_collect_outcomes(jobs, outcomes, [], None))
         results = _open_results(Path(out), overwrite=overwrite, resume=resume)
         loaded = _check_methods(jobs)
         with results.outputs.locked():
@@ -101,11 +101,11 @@ def evaluate(
             results.check_writable(replacing=replacing)
             if resume and replacing:
                 _check_same_replacement(place, jobs)
-            rows = finished_rows(place, jobs, loaded) if resume else {}
-            with run_jobs([job for job in jobs if job.run not in rows], workers, scheduler) as outcomes:
+            kept, missing = kept_runs(place, jobs, loaded) if resume else ([], jobs)
+            with run_jobs(missing, workers, scheduler) as outcomes:
                 for streets in {open_city(scenario).streets for scenario in {job.scenario for job in jobs}}:
                     place.save_streets(streets)
-                summary, failures = _collect_outcomes(jobs, outcomes, rows, place)
+                summary, failures = _collect_outcomes(jobs, outcomes, kept, place, len(jobs) - len(missing))
             if failures and replacing:
                 raise EvaluationError(failures, summary, results.folder)
             results.outputs.swap()
@@ -133,27 +133,43 @@ def _or_error(summary: pd.DataFrame, failures: list[Failure]) -> pd.DataFrame:
 
 
 def _collect_outcomes(
-    jobs: list[Job], outcomes: Iterable[Run | Failure], rows: dict[str, dict[str, Any]], results: Results | None
+    jobs: list[Job],
+    outcomes: Iterable[Run | Failure],
+    kept: list[dict[str, Any]],
+    results: Results | None,
+    already: int = 0,
 ) -> tuple[pd.DataFrame, list[Failure]]:
     """Save outcomes as they come. However this ends, the summary lists the finished runs, in the order of the jobs."""
-    order = {job.run: i for i, job in enumerate(jobs)}
-    failures, already = [], sum(run in order for run in rows)
+    order, failures, records = {job.run: i for i, job in enumerate(jobs)}, [], list(kept)
     try:
         with progress_bar() as bar:
             task = bar.add_task("Evaluating", total=len(jobs), completed=already, status="")
             for count, outcome in enumerate(outcomes, already + 1):
+                if isinstance(outcome, Run):
+                    _forget_changed_files(outcome, jobs[order[outcome.record["summary"]["run"]]])
                 if results:
                     results.save(outcome)
                 if isinstance(outcome, Failure):
                     failures.append(outcome)
                 else:
-                    rows[outcome.record["summary"]["run"]] = outcome.record["summary"]
+                    records.append(outcome.record)
                 bar.update(task, completed=count, status=f"{count} of {len(jobs)} runs")
     finally:
-        summary = summary_table(sorted(rows.values(), key=lambda row: order.get(row["run"], -1)))
-        if results and rows:
+        summary = summary_table(sorted(summary_rows(records), key=lambda row: order.get(row["run"], -1)))
+        if results and records:
             results.save_summary(summary)
     return summary, sorted(failures, key=lambda failure: order[failure.run])
+
+
+def _forget_changed_files(run: Run, job: Job) -> None:
+    """A file that changes during an evaluation may be one that the method writes, so it does not identify that."""
+    for kind in FAMILIES:
+        method = getattr(job, kind)
+        if changed := method.changed_files():
+            files = {key: digest for key, digest in method.identity["files"].items() if key not in changed}
+            run.record["methods"] = run.record["methods"] | {kind: method.identity | {"files": files}}
+            names = ", ".join(method.identity["settings"][key] for key in changed)
+            warn(f"{names} changed during the evaluation. If {method.name} reads that, its runs are not all alike.")
 
 
 def _named_methods(given: Any) -> list[NamedMethod]:
@@ -207,11 +223,10 @@ def _list_jobs(
     asked, variants = variants, [Episodes(variant).scenario for variant in variants]
     if "seats" in vary and any(new.fleet and new.seats != old.seats for old, new in zip(asked, variants, strict=True)):
         raise InputError("seats cannot be varied, since the fleet file gives them. Vary fleet, with a file for each.")
+    points = {v: {key: shown_value(v.model_dump(mode="json")[key]) for key in vary} for v in variants}
     return [
-        Job(variant, policy, rebalancer, seed, {key: getattr(variant, key) for key in vary})
-        for variant, policy, rebalancer, seed in itertools.product(
-            dict.fromkeys(variants), policies, rebalancers, chosen
-        )
+        Job(variant, policy, rebalancer, seed, points[variant])
+        for variant, policy, rebalancer, seed in itertools.product(points, policies, rebalancers, chosen)
     ]
 
 

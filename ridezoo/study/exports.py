@@ -21,10 +21,12 @@ _FIGURE = re.compile(r"[+-]?[\d.,]+( ± [\d.]+)?( ?%)?|-|")
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front. A carriage return becomes a space."""
 
     def escaped(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+        if not isinstance(cell, str):
+            return cell
+        return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + cell.replace("\r", " ")
 
     return table.map(escaped).rename(columns=escaped).to_csv(index=False, lineterminator="\n")
 

@@ -20,7 +20,7 @@ from ridezoo.city.streets import Streets, load_streets
 from ridezoo.envs.engine.logs import Logs
 from ridezoo.study.exports import to_csv
 from ridezoo.study.metrics import served_distance_pct
-from ridezoo.study.runs import FORMAT, Failure, Run
+from ridezoo.study.runs import FORMAT, VARIED, Failure, Run, recorded_keys, shown_value
 
 SUMMARY, RECORD, RUNS, FAILURES = "summary.csv", "run.json", "runs", "failures"
 PAGE, EXPORTS, STREETS = "report.html", "report_files", "streets"
@@ -152,7 +152,11 @@ class Results:
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each finished run, from its own record, in the order of `summary.csv`."""
-        rows = [read_record(folder)["summary"] | {"run": folder.name} for folder in self.run_folders()]
+        folders = self.run_folders()
+        rows = [
+            row | {"run": folder.name}
+            for row, folder in zip(summary_rows(map(read_record, folders)), folders, strict=True)
+        ]
         if not rows:
             raise InputError(f"{self.folder} holds no runs. Give the folder that `ridezoo evaluate --out` wrote.")
         path = self.folder / SUMMARY
@@ -179,6 +183,18 @@ def _install(scratch: Path, folder: Path) -> None:
     for name in RUN_FILES:
         (folder / name).unlink(missing_ok=True)
     move_files(scratch, folder)
+
+
+def summary_rows(records: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return each run's summary, with its own value of every key that any of them varies."""
+    records = list(records)
+    varied = dict.fromkeys(key for record in records for key in record.get("varied", ()))
+    rows = []
+    for record in records:
+        keys, summary = recorded_keys(record), record["summary"]
+        first = {key: summary[key] for key in ("run", "policy", "rebalancer", "seed") if key in summary}
+        rows.append(first | {VARIED + key: shown_value(keys.get(key)) for key in varied} | summary)
+    return rows
 
 
 def summary_table(rows: Iterable[dict[str, Any]]) -> pd.DataFrame:

@@ -1,70 +1,136 @@
-"""Which runs of a results folder a resumed evaluation may keep."""
+"""Which runs of a results folder a resumed evaluation may keep, and which of its jobs they stand for."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ridezoo.base.errors import FormatError, InputError
+from ridezoo.base.errors import FormatError, InputError, warn
 from ridezoo.base.progress import note
-from ridezoo.city.city import open_city
 from ridezoo.city.keys import CityKeys
 from ridezoo.city.streets import Streets
-from ridezoo.envs.scenarios.scenario import Scenario
+from ridezoo.envs.scenarios.episodes import Episodes
+from ridezoo.envs.scenarios.files import FILE_KEYS
 from ridezoo.envs.views.policy import suited
+from ridezoo.study.identity import input_hashes, reading_hashes
 from ridezoo.study.results import Results, verified_record
-from ridezoo.study.runs import FAMILIES, REVISION, Job
+from ridezoo.study.runs import FAMILIES, REVISION, Job, NamedMethod, recorded_keys, shown_value
 
-OFF = {"fares": False, "patience_s": None, "fleet": None, "warm_up_s": 0}
-"""What a run was made with, if its record lacks these keys."""
+Record = dict[str, Any]
+DATA_KEYS = {*CityKeys.model_fields, *FILE_KEYS, "speed_kmh"}
+"""The keys that can change the hashes of the data and of the routes."""
 
 
-def finished_rows(results: Results, jobs: list[Job], policies: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """Return the summaries of the folder's whole runs, after making sure that they belong with these jobs."""
-    by_run, rows = {job.run: job for job in jobs}, {}
-    named = {(kind, getattr(job, kind).name): getattr(job, kind) for job in jobs for kind in FAMILIES}
-    for folder in results.run_folders():
-        try:
-            record = verified_record(folder)
-        except InputError as error:
-            if isinstance(error, FormatError) or folder.name not in by_run:
-                raise InputError(f"Cannot resume with the run {folder.name}. {error}") from None
-            note(f"The run {folder.name} is made again. {error}")
-            continue
-        run = record["summary"]["run"]
-        job = by_run.get(run, jobs[0])
-        city = open_city(job.scenario)
-        wanted = job.identity(city, suited(policies[job.policy.name], job.scenario))
-        free = () if run in by_run else (*job.varied, *record["varied"])
-        made_with = OFF | record["scenario"]
-        differs = [key for key, value in wanted["scenario"].items() if made_with.get(key, value) != value]
-        differs = [key for key in differs if key not in (*free, *_set_by_a_file(job.scenario, made_with, free))]
-        if not {*CityKeys.model_fields, "offers", "fleet"} & set(free):
-            inputs = {key: value for key, value in wanted["inputs"].items() if key != "policy" or run in by_run}
-            differs += [f"{key} file" for key, value in inputs.items() if record["inputs"].get(key) != value]
-        if run in by_run:
-            if not differs and "streets" not in record and not _same_edges(results.streets(record), city.streets):
-                differs.append("reading of the graph, which kept footways or ignored distances")
-            specs = {kind: record["specs"].get(kind, record[kind]) for kind in FAMILIES}
-            differs += [
-                f"{kind} ({spec})" for kind, spec in specs.items() if wanted["specs"].get(kind, wanted[kind]) != spec
-            ]
-        # A method's other runs count too, or new seeds of changed code would be averaged with the old ones.
+def kept_runs(results: Results, jobs: list[Job], policies: dict[str, Any]) -> tuple[list[Record], list[Job]]:
+    """Return the records of the folder's whole runs, and the jobs that none of them stands for.
+
+    Every run must agree with the jobs in all but its seed and the keys that any sweep in the folder varies. A method
+    that has the name of a job's method must be that method, or one row would be the mean of two.
+    """
+    records = list(_whole_records(results, {job.run for job in jobs}))
+    varied = sorted({*jobs[0].varied, *(key for record in records for key in record["varied"])})
+    variants = {_point(job.scenario.model_dump(mode="json"), varied): job for job in _one_for_each_scenario(jobs)}
+    methods = {(kind, getattr(job, kind).name): getattr(job, kind) for job in jobs for kind in FAMILIES}
+    episodes: dict[int, Episodes] = {}
+    made = set()
+    for record in records:
+        point = _point(recorded_keys(record), varied)
+        job = variants.get(point, jobs[0])
+        if id(job) not in episodes:
+            episodes[id(job)] = Episodes(job.scenario)
+        differs = list(_other_keys(record, job, varied))
+        if point in variants or not DATA_KEYS & set(varied):
+            differs += _other_data(record, episodes[id(job)], results)
         for kind in FAMILIES:
-            then, method = record.get("code", {}).get(kind), named.get((kind, record[kind]))
-            now = method and method.code_in(record["scenario"]["traffic"], record["inputs"])
-            if now and now != then and (then or now.startswith(REVISION)):
-                differs.append(f"version of the code of {record[kind]}")
+            if method := methods.get((kind, record[kind])):
+                differs += _other_method(record, kind, method)
+        if record["policy"] in policies and record["scenario"]["planning"] == job.scenario.planning:
+            weights = getattr(suited(policies[record["policy"]], job.scenario), "fingerprint", None)
+            if record["inputs"].get("policy", weights) != weights:
+                differs.append(f"set of weights for {record['policy']}")
         if differs:
             raise InputError(
-                f"Cannot resume: the run {run} in {results.folder} was made with another {', '.join(differs)}."
+                f"Cannot resume: the run {record['summary']['run']} in {results.folder} was made with another "
+                f"{', '.join(differs)}."
             )
-        rows[run] = record["summary"]
-    return rows
+        made.add((record["policy"], record["rebalancer"], record["seed"], point))
+    points = {job.scenario: point for point, job in variants.items()}
+    return records, [j for j in jobs if (j.policy.name, j.rebalancer.name, j.seed, points[j.scenario]) not in made]
 
 
-def _set_by_a_file(scenario: Scenario, made_with: dict[str, Any], free: tuple[str, ...]) -> tuple[str, ...]:
-    """Return the keys that follow from a fleet file, and so differ between the runs of a sweep."""
-    return ("vehicles", "seats") if free and (scenario.fleet or made_with["fleet"]) else ()
+def _whole_records(results: Results, wanted: set[str]) -> Iterator[Record]:
+    for folder in results.run_folders():
+        try:
+            yield verified_record(folder)
+        except InputError as error:
+            if isinstance(error, FormatError) or folder.name not in wanted:
+                raise InputError(f"Cannot resume with the run {folder.name}. {error}") from None
+            note(f"The run {folder.name} is made again. {error}")
+
+
+def _one_for_each_scenario(jobs: list[Job]) -> list[Job]:
+    return list({job.scenario: job for job in reversed(jobs)}.values())
+
+
+def _point(keys: dict[str, Any], varied: list[str]) -> tuple[Any, ...]:
+    """Return a scenario's place in the sweep."""
+    return tuple(shown_value(keys.get(key)) for key in varied)
+
+
+def _other_keys(record: Record, job: Job, varied: list[str]) -> Iterator[str]:
+    """Yield the scenario keys that differ. Files are compared by content, in `_other_data`."""
+    then = recorded_keys(record)
+    free = {*varied, *FILE_KEYS, *(() if "cars_only" in record["scenario"] else ("cars_only",))}
+    if varied and (job.scenario.fleet or then["fleet"]):  # these follow from the file
+        free |= {"vehicles", "seats"}
+    yield from (
+        key for key, now in job.scenario.model_dump(mode="json").items() if key not in free and then[key] != now
+    )
+    if "offers" not in varied and (then["offers"] == "trips") != (job.scenario.offers == "trips"):
+        yield "offers"
+
+
+def _other_data(record: Record, episodes: Episodes, results: Results) -> list[str]:
+    now, then = input_hashes(episodes.scenario, episodes.city), record["inputs"]
+    if files := [f"{key} file" for key in FILE_KEYS if then.get(key) != now.get(key)]:
+        return files
+    if "streets" not in record and not _same_edges(results.streets(record), episodes.city.streets):
+        return ["reading of the graph, which kept footways or ignored distances"]
+    read = record.get("read", {})
+    return [
+        f"reading of the {what}"
+        for what, digest in reading_hashes(episodes).items()
+        if read.get(what, digest) != digest
+    ]
+
+
+def _other_method(record: Record, kind: str, method: NamedMethod) -> Iterator[str]:
+    code_then, code = record.get("code", {}).get(kind), method.code_in(record["scenario"]["traffic"], record["inputs"])
+    then, now = record.get("methods", {}).get(kind), method.identity
+    spec = record["specs"].get(kind, record[kind])
+    if then is None:  # a release recorded only the SPECs behind labels
+        if (method.labelled_spec or method.name) != spec:
+            yield f"{kind} ({spec})"
+    else:
+        # A setting that names a file may be spelt otherwise, if the file's content is the same.
+        by_text = (then["settings"].keys() | now["settings"].keys()) - then["files"].keys()
+        if then["class"] != now["class"] or any(
+            then["settings"].get(key) != now["settings"].get(key) for key in by_text
+        ):
+            yield f"{kind} ({spec if kind in record['specs'] else _described(then)})"
+            return
+        for key in (key for key, digest in then["files"].items() if now["files"].get(key) != digest):
+            yield f"content of {then['settings'][key]}, the {key} of {method.name}"
+        if then.get("state") != now.get("state") and hasattr(method.spec, "reset"):
+            warn(f"{method.name} holds other values than in the runs that are resumed. They may be of another {kind}.")
+        elif then.get("state") != now.get("state"):
+            yield f"state of the instance {method.name}"
+    if code and code != code_then and (code_then or code.startswith(REVISION)):
+        yield f"version of the code of {method.name}"
+
+
+def _described(identity: dict[str, Any]) -> str:
+    return ",".join([identity["class"], *map("=".join, identity["settings"].items())])
 
 
 def _same_edges(then: Streets, now: Streets) -> bool:

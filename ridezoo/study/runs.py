@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import functools
 import importlib.metadata
+import json
 import os
 import platform
 import re
@@ -15,21 +16,22 @@ from threadpoolctl import threadpool_limits
 
 from ridezoo.agents.learned.policy import TrainedPolicy
 from ridezoo.base.errors import InputError, PluginError, out_of_memory
-from ridezoo.base.files import file_hash, text_hash
+from ridezoo.base.files import text_hash
 from ridezoo.base.jit import cpu_time
 from ridezoo.base.plugin_code import code_of, source_of
 from ridezoo.base.plugins import Family, Plugin, join_pairs, label_of, with_settings
 from ridezoo.base.version import ENV_IDS, __version__
 from ridezoo.city.city import City
 from ridezoo.city.edge_times import edge_time_notes
-from ridezoo.city.sources import find_data
 from ridezoo.envs.engine.logs import Logs
+from ridezoo.envs.scenarios.files import FILE_KEYS
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.policy import POLICIES
-from ridezoo.rebalancers.inputs import input_hashes
+from ridezoo.rebalancers.inputs import input_hashes as rebalancer_hashes
 from ridezoo.rebalancers.protocol import REBALANCERS
 from ridezoo.study.causes import cause_of_few_served
+from ridezoo.study.identity import input_hashes, named_files, reading_hashes, state_hash, stated_settings
 from ridezoo.study.metrics import measure
 
 FORMAT = 2
@@ -40,6 +42,15 @@ VARIED = "set_"
 SWEPT = "_sweep"
 """After `policy` or `rebalancer`, it names the summary's column for the method's settings that a sweep varies."""
 TRAINED_ON = {"policy": "trained_on_these_trips", "rebalancer": "rebalancer_trained_on_these_trips"}
+UNKNOWN = "unknown"
+OPTIONAL_COLUMNS = (
+    *("cancelled", "event_served_pct", "exact_pct", "history", "oracle", "unserved_cause", "warm_up_s"),
+    *("revenue", "profit", "margin", "running_cost", "hourly_cost", "paid_h", "overtime_h", "fare_mean", "discounts"),
+    *("earnings_mean", "earnings_p10", "earnings_gini", "speed_pct", "prediction_error_pct", "private_time_mean_s"),
+    *TRAINED_ON.values(),
+    *(kind + SWEPT for kind in FAMILIES),
+)
+"""The summary has these only in some runs. No counter may take their names either."""
 REVISION = "revision"
 DIED = "its worker process died, perhaps for lack of memory."
 LIBRARIES = ("numpy", "numba", "scipy", "scikit-learn", "osmnx", "pettingzoo")
@@ -57,6 +68,8 @@ class NamedMethod:
     """The version that counts with traffic or edge times, for a built-in whose results changed only there."""
     swept: dict[str, str] = field(default_factory=dict)
     """The settings that a sweep gives it, as text. A SPEC has them written in as well."""
+    identity: dict[str, Any] = field(default_factory=dict)
+    """Its `class`, its stated `settings`, hashes of the `files` that those name, and for an instance its `state`."""
 
     def with_settings(self, swept: dict[str, str]) -> "NamedMethod":
         """Return it with the settings of one point of a sweep, which are added to its name."""
@@ -67,7 +80,7 @@ class NamedMethod:
         return NamedMethod(name, spec, swept=swept)
 
     def with_code(self, family: Family) -> "NamedMethod":
-        """Return it with a hash of the user's own code behind it: the files of a SPEC, or else the class's source.
+        """Return it with its `identity`, and a hash of the user's code: a SPEC's files, or the class's source.
 
         A built-in whose results have changed since a release has a `revision` instead.
         """
@@ -81,10 +94,20 @@ class NamedMethod:
             version = revision or source_of(cls)
         else:
             version = code.digest if (code := code_of(cls)) else None
-        if family is REBALANCERS:
-            files = input_hashes(made) + ([made.fingerprint] if isinstance(made, TrainedPolicy) else [])
+        settings = stated_settings(self.spec) | self.swept
+        identity: dict[str, Any] = {"class": cls.__name__, "settings": settings, "files": named_files(settings)}
+        if made is self.spec and not isinstance(made, type):
+            identity["state"] = state_hash(made)
+        if family is REBALANCERS:  # the shipped weights, and a forecast or polygons that are found by name
+            files = rebalancer_hashes(made) + ([made.fingerprint] if isinstance(made, TrainedPolicy) else [])
             version = text_hash(version, files) if files else version
-        return dataclasses.replace(self, code=version, code_at_changing_speeds=at_changing_speeds)
+        return dataclasses.replace(self, code=version, code_at_changing_speeds=at_changing_speeds, identity=identity)
+
+    def changed_files(self) -> list[str]:
+        """Return the settings whose files have changed since the evaluation began."""
+        then = self.identity.get("files", {})
+        now = named_files({key: self.identity["settings"][key] for key in then})
+        return [key for key, digest in then.items() if now.get(key) != digest]
 
     def code_in(self, traffic: str, inputs: dict[str, str]) -> str | None:
         """Return the version of its code, as far as it matters for a run with this traffic and these inputs."""
@@ -132,12 +155,9 @@ class Job:
 
     def identity(self, city: City, policy: Any) -> dict[str, Any]:
         """Return all that decides the run's result."""
-        others = {"policy": policy.fingerprint} if isinstance(policy, TrainedPolicy) else {}
-        files = {key: getattr(self.scenario, key) for key in ("offers", "zones")}
-        others |= {key: file_hash(find_data(name)) for key, name in files.items() if name not in (None, "trips")}
-        others |= {"edge_times": city.edge_times.key} if city.edge_times else {}
-        others |= {"fleet": file_hash(find_data(self.scenario.fleet))} if self.scenario.fleet else {}
-        code = {kind: getattr(self, kind).code_in(self.scenario.traffic, others) for kind in FAMILIES}
+        weights = {"policy": policy.fingerprint} if isinstance(policy, TrainedPolicy) else {}
+        inputs = input_hashes(self.scenario, city) | weights
+        code = {kind: getattr(self, kind).code_in(self.scenario.traffic, inputs) for kind in FAMILIES}
         return {
             "scenario": self.scenario.model_dump(mode="json"),
             "policy": self.policy.name,
@@ -145,7 +165,8 @@ class Job:
             "specs": self.specs,
             "code": {kind: digest for kind, digest in code.items() if digest},
             "seed": self.seed,
-            "inputs": {"graph": city.streets.key, "trips": city.trips.key, **others},
+            "inputs": inputs,
+            "methods": {kind: getattr(self, kind).identity for kind in FAMILIES},
         }
 
 
@@ -204,7 +225,6 @@ def _execute(job: Job) -> Run:
         **{name: _plain(value) for name, value in measure(logs).items()},
         "cpu_s": cpu_s,
         "rebalancer_cpu_s": simulation.rebalancing.cpu_s,
-        **{name: _plain(count) for name, count in counters.items()},
         **({"exact_pct": 100 - 100 * counters["work_limit_hits"] / searches} if searches else {}),
         **cause_of_few_served(logs, job.scenario, agents=not dispatcher),
         "scenario": job.scenario.name,
@@ -214,16 +234,17 @@ def _execute(job: Job) -> Run:
         **({"warm_up_s": job.scenario.warm_up_s} if job.scenario.warm_up_s else {}),
         "control": "dispatcher" if dispatcher else "agents",
         "ride_limit_kept": job.scenario.agents_keep_limits or dispatcher,
-        TRAINED_ON["policy"]: False,
     }
-    for kind, method in {"policy": policy, "rebalancer": simulation.rebalancing.rebalancer}.items():
-        if isinstance(method, TrainedPolicy):
-            summary[TRAINED_ON[kind]] = any(
-                seen.overlaps(job.scenario, city.trips) for seen in method.metadata.trained_on
-            )
+    summary[TRAINED_ON["policy"]] = _trained_on(policy, job.scenario, city)
+    if seen := _trained_on(simulation.rebalancing.rebalancer, job.scenario, city):
+        summary[TRAINED_ON["rebalancer"]] = seen
+    for name, count in counters.items():
+        taken = name in summary or name in OPTIONAL_COLUMNS or str(name).startswith(VARIED)
+        summary[f"counter_{name}" if taken else str(name)] = _plain(count)
     record = {
         "format": FORMAT,
         **job.identity(city, policy),
+        "read": reading_hashes(simulation.episodes),
         "varied": list(job.varied),
         "versions": _versions(job.scenario.planning),
     }
@@ -235,7 +256,43 @@ def _execute(job: Job) -> Run:
         record["edge_times"] = {"notes": edge_time_notes(job.scenario, city.streets)}
     if learned:
         record["policy_observation"] = policy.metadata.observation
-    return Run(record | {"summary": summary}, logs)
+    return Run(record | {"fingerprint": _fingerprint(record), "summary": summary}, logs)
+
+
+def _trained_on(method: Any, scenario: Scenario, city: City) -> bool | str:
+    """Tell whether a method learned from trips that a scenario can draw. Of a user's own class, that is `unknown`."""
+    if isinstance(method, TrainedPolicy):
+        windows = method.metadata.trained_on
+        return any(seen.overlaps(scenario, city.trips) for seen in windows) if windows else UNKNOWN
+    return False if type(method).__module__.startswith("ridezoo.") else UNKNOWN
+
+
+def _fingerprint(record: dict[str, Any]) -> str:
+    """Return one hash of all that decides a run, in which no name and no path has a part."""
+    keys = {key: value for key, value in record["scenario"].items() if key not in (*FILE_KEYS, "name")}
+    methods = [own | {"settings": own.get("settings", {}) | own.get("files", {})} for own in record["methods"].values()]
+    parts = [
+        keys,
+        record["scenario"]["offers"] == "trips",
+        methods,
+        *(record[k] for k in ("code", "seed", "inputs", "read")),
+    ]
+    return text_hash(json.dumps(parts, sort_keys=True))
+
+
+def recorded_keys(record: dict[str, Any]) -> dict[str, Any]:
+    """Return a run's scenario keys. One that did not yet exist has its default, which leaves its feature off."""
+    return _default_keys() | record["scenario"]
+
+
+@functools.cache
+def _default_keys() -> dict[str, Any]:
+    return Scenario().model_dump(mode="json")
+
+
+def shown_value(value: Any) -> Any:
+    """Return a varied key's value, as JSON has it, in a form that a cell of the summary can hold."""
+    return (json.dumps(value) if value else None) if isinstance(value, list) else value
 
 
 def _plain(value: Any) -> Any:

@@ -68,7 +68,10 @@ def test_nor_is_a_training_resumed_with_one_unless_its_checkpoint_lacks_the_hash
     with pytest.raises(InputError, match=r"fleet\.csv has changed"):
         train(out=folder, resume=True)
     tensors, header = read_tensors(folder / CHECKPOINT, FORMAT)
-    del header["fleet_hashes"]
+    del header["input_hashes"]
+    write_tensors(folder / CHECKPOINT, tensors, header | {"fleet_hashes": {str(fleet): "as a release recorded it"}})
+    with pytest.raises(InputError, match=r"fleet\.csv has changed"):
+        train(out=folder, resume=True)
     write_tensors(folder / CHECKPOINT, tensors, header)
     train(out=folder, resume=True)
 

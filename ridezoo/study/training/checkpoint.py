@@ -24,7 +24,11 @@ class TrainingState(Settings):
     format: int = FORMAT
     run_config: RunConfig = Field(alias="recipe")  # the alias is its name before format 3
     fleet_hashes: dict[str, str] = {}  # noqa: RUF012
-    """Of each fleet file, by its name in `run_config`."""
+    """Of each fleet file, by its name in `run_config`. Only checkpoints without `input_hashes` have them."""
+    input_hashes: dict[str, str] = {}  # noqa: RUF012
+    """Of each file and each piece of the user's code that the run depends on."""
+    relative_paths: dict[str, str] = {}  # noqa: RUF012
+    """For each absolute path in `run_config`, the way there from the run's folder."""
     command: str = ""
     goal_decisions: int | None = None
     goal_s: float | None = None

@@ -14,11 +14,9 @@ from ridezoo.agents.learned.algorithm import Algorithm, nothing_to_learn
 from ridezoo.agents.learned.config import DEFAULT_METHOD, TrainingConfig, load_config
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError, warn
-from ridezoo.base.files import file_hash
 from ridezoo.base.outputs import Outputs
 from ridezoo.base.plugins import split_spec
 from ridezoo.base.progress import note, progress_bar, verbose
-from ridezoo.city.sources import find_data
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.simulation import ObservationFunction
 from ridezoo.envs.views.bid_rewards import BidRewards
@@ -26,6 +24,7 @@ from ridezoo.envs.views.rewards import RewardFunction, Rewards
 from ridezoo.study.processes import STOP_SIGNALS
 from ridezoo.study.training.checkpoint import TrainingState, load_checkpoint
 from ridezoo.study.training.folder import check_replaceable, holds_run, training_outputs
+from ridezoo.study.training.inputs import after_a_move, comparable, pin_inputs, training_hashes
 from ridezoo.study.training.run_config import RunConfig, differences, make_run_config, method_name
 from ridezoo.study.training.trainer import Trainer
 from ridezoo.study.training.workers import checked_workers, make_simulations, worker_processes
@@ -99,6 +98,7 @@ def train(
         # A run that was killed before its first checkpoint begins anew, if the call says what it was.
         if resume and (holds_run(place) or not request.is_told):
             state, tensors = load_checkpoint(place)
+            state.run_config = after_a_move(state, folder)
         elif resume:
             note(f"{folder} has no checkpoint yet, so the run begins.")
         method = method or (state.run_config.built_in_method() if state else DEFAULT_METHOD)
@@ -111,15 +111,17 @@ def train(
             )
         if state is None and (unused := run_config.unused_settings(algorithm)):
             warn(f"This training does not use {', '.join(unused)}. docs/training.md says which settings it does.")
+        stored = state.run_config if state else None
         if state is not None:
-            _check_resumable(state.run_config, run_config, folder, told_again=config is not None)
+            _check_resumable(state, run_config, folder, told_again=config is not None)
+            state.run_config = run_config  # it differs at most in where its files lie
         state = state or TrainingState(
             run_config=run_config, goal_decisions=run_config.config.decisions, command=command
         )
-        _pin_fleet_files(state, folder)
         if minutes or decisions:
             state.goal_decisions, state.goal_s = decisions, minutes and state.elapsed_s + 60 * minutes
         simulations, validation = make_simulations(run_config, method, functions)
+        pin_inputs(state, training_hashes(run_config, [*simulations, *validation], algorithm), folder, stored)
         processes = stack.enter_context(worker_processes(workers - 1, state, method, functions))
         if device != "cpu":
             from ridezoo.agents.learned.torch_state import checked_device
@@ -185,8 +187,9 @@ def _check_request(
         )
 
 
-def _check_resumable(stored: RunConfig, request: RunConfig, folder: Path, *, told_again: bool) -> None:
-    if changed := differences(stored.model_dump(), request.model_dump()):
+def _check_resumable(state: TrainingState, request: RunConfig, folder: Path, *, told_again: bool) -> None:
+    stored = state.run_config
+    if changed := differences(comparable(stored, state), comparable(request, state)):
         raise InputError(
             f"Cannot resume {folder} with other settings: {'; '.join(list(dict.fromkeys(changed))[:5])}. "
             "Repeat the first command with --resume. Only --out, the length and a --method of your own are needed."
@@ -197,17 +200,6 @@ def _check_resumable(stored: RunConfig, request: RunConfig, folder: Path, *, tol
                 f"The run in {folder} uses the rebalancer {env.rebalancer}. Code is never loaded on the word of a "
                 "checkpoint: pass the same --config again."
             )
-
-
-def _pin_fleet_files(state: TrainingState, folder: Path) -> None:
-    """Record what the fleet files hold, and refuse one that has changed since it was recorded."""
-    names = {env.scenario.fleet for env in [*state.run_config.envs, *state.run_config.validation]}
-    hashes = {name: file_hash(find_data(name)) for name in sorted(filter(None, names))}
-    if changed := [name for name, digest in hashes.items() if state.fleet_hashes.get(name, digest) != digest]:
-        raise InputError(
-            f"Cannot resume {folder}: the fleet file {changed[0]} has changed. Restore it, or train in another folder."
-        )
-    state.fleet_hashes = hashes
 
 
 def _run(trainer: Trainer, outputs: Outputs) -> None:

@@ -12,9 +12,11 @@ import pandas as pd
 from ridezoo.agents.learned.algorithm import FRUITLESS_EPISODES, Tensors, TrainingEnvs, Update, never, nothing_to_learn
 from ridezoo.agents.learned.policy_files import CUSTOM, PolicyMetadata, TrainingWindow, save_networks
 from ridezoo.base.errors import InputError
+from ridezoo.base.files import text_hash
 from ridezoo.envs.simulation import Simulation
 from ridezoo.study.processes import Worker
 from ridezoo.study.training.checkpoint import CHECKPOINT, TrainingState, save_checkpoint
+from ridezoo.study.training.inputs import comparable
 from ridezoo.study.training.logger import TrainingLogger
 from ridezoo.study.training.workers import RolloutWorker, WorkerPool
 
@@ -171,6 +173,7 @@ class Trainer:
             "data": self._simulations[0].episodes.label,
             **state.model_dump(include={"decisions", "updates", "episodes", "elapsed_s", "best"}),
             "workers": int(state.history[-1].get("workers", 1)) if state.history else len(self._workers),
+            "fingerprint": text_hash(comparable(run_config, state), state.input_hashes),
             **run_config.model_dump(mode="json", include={"seed", "custom", "config"}),
         }
         fields: dict[str, Any] = {
