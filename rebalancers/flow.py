@@ -16,7 +16,7 @@ from scipy.special import gammainc
 from ridezoo.base.arrays import Array
 from ridezoo.base.settings import NotNegative, Positive, configurable
 from ridezoo.rebalancers.partition import centroids, grid_cells
-from ridezoo.rebalancers.protocol import STAY, View, load_forecast
+from ridezoo.rebalancers.protocol import STAY, ForecastSpec, View, load_forecast
 from ridezoo.rebalancers.zones import Zones
 
 LARGEST_PROBLEM = 2000
@@ -27,7 +27,7 @@ LARGEST_PROBLEM = 2000
 class Flow:
     """Moves surplus vehicles towards forecast demand by min-cost flow, where that pays."""
 
-    forecast: str = "recent"
+    forecast: ForecastSpec = "recent"
     """`recent`, `history`, `oracle` or the SPEC of your own."""
     zone_m: Positive = 600.0
     """The side of a zone."""

@@ -20,7 +20,7 @@ from scipy.special import pdtr, pdtrc
 from ridezoo.base.arrays import Array
 from ridezoo.base.settings import NotNegative, Positive, configurable
 from ridezoo.rebalancers.partition import Partition, PartitionSpec
-from ridezoo.rebalancers.protocol import STAY, View, load_forecast
+from ridezoo.rebalancers.protocol import STAY, ForecastSpec, View, load_forecast
 from ridezoo.rebalancers.shares import move_to_shares
 
 PIECES = 4
@@ -31,7 +31,7 @@ PIECES = 4
 class MPC:
     """Plans moves between zones over several periods, with a safety margin, and makes those of the first."""
 
-    forecast: str = "recent"
+    forecast: ForecastSpec = "recent"
     """`recent`, `history`, `oracle` or the SPEC of your own."""
     partition: PartitionSpec = 120
     """The zones: a number of clusters of demand, a grid such as 500m, or a file of polygons."""

@@ -35,6 +35,8 @@ class Partition:
     """The centre of each zone: its node that is nearest to the mean of its past demand."""
     neighbours: Array
     """`[a, b]` is true if a street joins the zones `a` and `b`, in either direction."""
+    source_row: Array
+    """For polygons: the row of the file that each zone is, counted from 0. Otherwise the zones' own numbers."""
 
     def __len__(self) -> int:
         return len(self.node)
@@ -57,7 +59,10 @@ def checked_partition(value: Any) -> int | str:
     if not (_cell_m(text) or Path(text).suffix[1:2].isalpha()):
         raise ValueError(f"expected {KINDS}, with at most {MOST_ZONES:,} zones")
     if not _cell_m(text):
-        find_data(text)
+        try:
+            find_data(text)
+        except InputError as error:
+            raise ValueError(str(error).rstrip(".")) from None
     return text
 
 
@@ -79,8 +84,7 @@ def make_partition(spec: int | str, network: Network, area: Array, past_origins:
         nodes, labels = _in_polygons(path, streets.lonlat, area)
     else:
         nodes, labels = area, grid_cells(xy[area], _cell_m(spec))
-    zone_of = np.unique(labels, return_inverse=True)[1][KDTree(xy[nodes]).query(xy)[1]]
-    zone_of = np.unique(zone_of, return_inverse=True)[1]  # two nodes at one place can leave a zone empty
+    rows, zone_of = np.unique(labels[KDTree(xy[nodes]).query(xy)[1]], return_inverse=True)
     if (count := zone_of.max() + 1) > MOST_ZONES:
         raise InputError(f"The partition {spec} has {count:,} zones, and the most is {MOST_ZONES:,}.")
 
@@ -92,7 +96,7 @@ def make_partition(spec: int | str, network: Network, area: Array, past_origins:
     joined = np.zeros((count, count), bool)
     joined[zone_of[streets.edges["tail"]], zone_of[streets.edges["head"]]] = True
     neighbours = (joined | joined.T) & ~np.eye(count, dtype=bool)
-    return Partition(network, read_only(zone_of), read_only(centres), read_only(neighbours))
+    return Partition(network, read_only(zone_of), read_only(centres), read_only(neighbours), read_only(rows))
 
 
 def grid_cells(xy: Array, cell_m: float) -> Array:
@@ -121,7 +125,7 @@ def _in_polygons(path: Path, lonlat: Array, area: Array) -> tuple[Array, Array]:
 
     node, shape = read_shapes(path).sindex.query(geopandas.points_from_xy(*lonlat[area].T), predicate="intersects")
     if not len(node):
-        raise InputError(f"No street of the area lies in a polygon of {path}: they are of different places.")
+        raise InputError(f"No street of the area lies in a polygon of {path}. It must hold polygons of the same city.")
     order = np.lexsort((shape, node))
     first = order[np.unique(node[order], return_index=True)[1]]
     return area[node[first]], shape[first]

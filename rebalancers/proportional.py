@@ -5,7 +5,7 @@ import numpy as np
 from ridezoo.base.arrays import Array
 from ridezoo.base.settings import NotNegative, Positive, configurable
 from ridezoo.rebalancers.partition import PartitionSpec
-from ridezoo.rebalancers.protocol import STAY, View, load_forecast
+from ridezoo.rebalancers.protocol import STAY, ForecastSpec, View, load_forecast
 from ridezoo.rebalancers.shares import coming_vehicles, move_to_shares, shares_after
 
 
@@ -13,7 +13,7 @@ from ridezoo.rebalancers.shares import coming_vehicles, move_to_shares, shares_a
 class Proportional:
     """Keeps free vehicles in each zone in proportion to its forecast requests."""
 
-    forecast: str = "recent"
+    forecast: ForecastSpec = "recent"
     """`recent`, `history`, `oracle` or the SPEC of your own."""
     partition: PartitionSpec = 130
     """The zones: a number of clusters of demand, a grid such as 500m, or a file of polygons."""

@@ -1,5 +1,6 @@
 """What a rebalancer is given, what it must return, and the one place where it is called."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -103,13 +104,13 @@ class View:
         Example:
             idle = view.partition(60).count(view.vehicle_node[vehicles])
         """
-        key = zones if isinstance(zones, int) else str(zones)
+        key, past_origins = zones if isinstance(zones, int) else str(zones), self._sources.past_origins()
         if key not in self._partitions:
             try:
                 spec = checked_partition(zones)
             except ValueError as error:
                 raise InputError(f"Bad partition {zones!r}: {error}.") from None
-            self._partitions[key] = make_partition(spec, self.network, self.area, self._sources.past_origins())
+            self._partitions[key] = make_partition(spec, self.network, self.area, past_origins)
         if self._partitions[key].network is not self.network:
             self._partitions[key] = replace(self._partitions[key], network=self.network)
         return self._partitions[key]
@@ -166,9 +167,13 @@ class Forecast(Protocol):
         ...
 
 
-def load_forecast(spec: Any) -> Forecast:
+ForecastSpec = Any
+"""A SPEC, a class or an instance."""
+
+
+def load_forecast(spec: ForecastSpec) -> Forecast:
     """Return a new forecast. Within a SPEC, one with settings stands in brackets: `[recent,memory_s=60]`."""
-    return FORECASTS.load(inner_spec(spec)).fresh()
+    return FORECASTS.load(inner_spec(spec) if isinstance(spec, str | type) else copy.deepcopy(spec)).fresh()
 
 
 def ask_rebalancer(rebalancer: Rebalancer, name: str, view: View, vehicles: Array, rng: np.random.Generator) -> Array:

@@ -1,6 +1,7 @@
 """A rebalancer that observes zones and answers with their shares. `RebalancingEnv` trains one."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -9,7 +10,7 @@ from pydantic import Field
 from ridezoo.base.arrays import Array
 from ridezoo.base.settings import NotNegative, Positive, configurable
 from ridezoo.rebalancers.partition import Partition, PartitionSpec
-from ridezoo.rebalancers.protocol import STAY, View, load_forecast
+from ridezoo.rebalancers.protocol import STAY, Forecast, ForecastSpec, View, load_forecast
 from ridezoo.rebalancers.shares import move_to_shares
 
 __all__ = ["ZoneRebalancer"]
@@ -27,7 +28,7 @@ def feature_names(periods: int) -> list[str]:
 class ZoneObserver:
     """What the env and the rebalancer have in common: the zones, when decisions are due, and what is observed."""
 
-    forecast: str = "recent"
+    forecast: ForecastSpec = "recent"
     """`recent`, `history`, `oracle` or the SPEC of your own."""
     partition: PartitionSpec = 100
     """The zones: a number of clusters of demand, a grid such as 500m, or a file of polygons."""
@@ -38,8 +39,15 @@ class ZoneObserver:
     periods: Annotated[int, Field(ge=1, le=100)] = 5
     """How many such periods are observed."""
 
+    decided_s = -np.inf
+    """The time of the last decision. A subclass's own `__init__` need not set this, nor call ours."""
+
     def __post_init__(self) -> None:
-        self._forecast, self.decided_s = load_forecast(self.forecast), -np.inf
+        _ = self._forecast  # a bad SPEC is found now
+
+    @cached_property
+    def _forecast(self) -> Forecast:
+        return load_forecast(self.forecast)
 
     @property
     def features(self) -> list[str]:
@@ -71,6 +79,7 @@ class ZoneObserver:
         return targets
 
 
+@configurable
 class ZoneRebalancer(ZoneObserver, ABC):
     """Subclass this to run a model that was trained on `RebalancingEnv`, and give it the env's settings.
 
@@ -78,9 +87,16 @@ class ZoneRebalancer(ZoneObserver, ABC):
 
     Example:
         class Trained(ridezoo.ZoneRebalancer):
+            def __init__(self, path: str, **settings):
+                super().__init__(**settings)
+                self.model = PPO.load(path)
+
             def shares(self, observation, zones, rng):
-                return model.predict(observation, deterministic=True)[0]
+                return self.model.predict(observation, deterministic=True)[0]
     """
+
+    label: str | None = None
+    """Its name in results."""
 
     @abstractmethod
     def shares(self, observation: Array, zones: Partition, rng: np.random.Generator) -> Array:

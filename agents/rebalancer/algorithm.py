@@ -62,7 +62,7 @@ class RebalancerAlgorithm(NetworkAlgorithm):
 
     title: ClassVar[str] = "Rebalancer"
     defaults: ClassVar[Mapping[str, Any]] = {
-        "rebalancer": "none",
+        "rebalancer": "none",  # the env's agent takes its place
         "fleet_scales": [1.0, 0.85, 1.1],
         "decisions": 100_000,
         "hidden": [64],

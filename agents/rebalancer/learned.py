@@ -12,7 +12,7 @@ from ridezoo.base.errors import InputError
 from ridezoo.base.files import file_hash
 from ridezoo.base.settings import NotNegative, configurable
 from ridezoo.rebalancers.partition import PartitionSpec
-from ridezoo.rebalancers.protocol import STAY, View
+from ridezoo.rebalancers.protocol import STAY, ForecastSpec, View
 from ridezoo.rebalancers.zone_agent import ZoneObserver
 
 SHIPPED = Path(__file__).with_name("shipped") / "learned"
@@ -23,7 +23,7 @@ METHOD = "rebalancer"
 class ByZoneValue:
     """Makes the moves that save more riders than they cost, according to the network in its attribute `value`."""
 
-    forecast: str = "recent"
+    forecast: ForecastSpec = "recent"
     """`recent`, `history`, `oracle` or the SPEC of your own."""
     partition: PartitionSpec = 140
     """The zones: a number of clusters of demand, a grid such as 500m, or a file of polygons."""

@@ -1,6 +1,7 @@
 """The rebalancer as the agent of a Gymnasium environment."""
 
 import dataclasses
+import numbers
 from pathlib import Path
 from typing import Any
 
@@ -77,16 +78,26 @@ class RebalancingEnv(gymnasium.Env[Array, Array]):
         render_mode: None = None,
         **arguments: Any,
     ) -> None:
-        if not (isinstance(km_price, int | float) and 0 <= km_price < np.inf):
+        if not (isinstance(km_price, numbers.Real) and 0 <= float(km_price) < np.inf):
             raise InputError(f"km_price must be a number of 0 or more, got {km_price!r}.")
+        if render_mode is not None:
+            raise InputError("RebalancingEnv does not render. Evaluate the model, and use `ridezoo replay`.")
         if "rebalancer" in arguments:
             raise InputError("RebalancingEnv takes no rebalancer, since its agent is the rebalancer.")
         names = [field.name for field in dataclasses.fields(ZoneObserver)]
         self._settings = {name: arguments.pop(name) for name in names if name in arguments}
-        self._observer, self._policy, self.km_price = ZoneObserver(**self._settings), POLICIES.load(policy), km_price
+        self._observer, self._policy, self.km_price = (
+            ZoneObserver(**self._settings),
+            POLICIES.load(policy),
+            float(km_price),
+        )
         if isinstance(scenario, Simulation) and arguments:
             raise InputError(f"A Simulation is used as it is, so {', '.join(arguments)} cannot be changed.")
         self.simulation = scenario if isinstance(scenario, Simulation) else Simulation(scenario, **arguments)
+        if self.simulation.scenario.offers:
+            raise InputError(
+                "Carpool drivers follow their own trips, so there is nothing to rebalance. Set offers=none."
+            )
         suited(self._policy.fresh(), self.simulation.scenario)
         load_inputs(self._observer, view := self.simulation.rebalancing.view())
         self.partition = view.partition(self._observer.partition)

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ridezoo.base import limits
 from ridezoo.base.settings import File, Optional
 from ridezoo.city.clocks import DAY_S as DAY_S
-from ridezoo.city.keys import CityKeys, Dates, box_edges, text_for
+from ridezoo.city.keys import CityKeys, Dates, box_edges, date_ranges, text_for
 from ridezoo.city.keys import Clock as Clock
 from ridezoo.city.keys import seconds_of as seconds_of
 from ridezoo.envs.named_observations import check_observation
@@ -209,6 +209,16 @@ class Scenario(CityKeys):
             for key, switch in (needs | {"patience_spread": "patience_s"}).items()
             if not getattr(self, switch) and getattr(self, key) != type(self).model_fields[key].default
         ]
+
+    def overlaps_training(self, relative_times: bool) -> bool:
+        """Tell whether the training hours can have trips of this window. Times that count from `start` always do."""
+        if self.dates and self.train_dates:
+            own, past = date_ranges(self.dates), date_ranges(self.train_dates)
+            if not any(a[0] <= b[1] and b[0] <= a[1] for a in own for b in past):
+                return False
+        offset_s = seconds_of(self.train_start) - seconds_of(self.start)
+        length_s = (seconds_of(self.train_end) - seconds_of(self.train_start)) % DAY_S or DAY_S
+        return relative_times or offset_s % DAY_S < self.duration_s or -offset_s % DAY_S < length_s
 
     def for_training(self) -> Self:
         """Return this scenario in its training hours. If a warm-up would fill those, it has none."""

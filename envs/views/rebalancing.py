@@ -23,10 +23,16 @@ class EpisodeDemand(DemandSources):
         self._history: Array | None = None
         self._requests: Array | None = None
         self.used: dict[str, str | bool] = {}
-        """`history` says which trips those were, and `oracle` that the future was read."""
+        """`history` says which trips those were, `oracle` that the future was read, and so on."""
 
     def past_origins(self) -> Array:
-        return self._episodes.past_origins
+        """An episode that has most of the trips in the training hours would show its own future, so it gets none."""
+        episodes = self._episodes
+        if episodes.scenario.overlaps_training(episodes.city.trips.report.relative):
+            if 2 * (episodes.scenario.requests or np.inf) > len(episodes.pool):
+                return episodes.past_origins[:0]
+            self.used["zones_from_these_trips"] = True
+        return episodes.past_origins
 
     def history(self) -> Array:
         if self._history is None:

@@ -70,9 +70,12 @@ class Family:
         takes_any = any(p.kind is p.VAR_KEYWORD for p in inspect.signature(cls).parameters.values())
         if not (LABEL in parameters or takes_any):
             settings = {key: text for key, text in settings.items() if key != LABEL}
+        hint = ". A forecast's own settings go with it in brackets: forecast=[NAME,key=value]" * (
+            "forecast" in settings
+        )
         for key in settings:
             if key not in parameters and not takes_any:
-                raise unknown(f"setting of {self.noun} {split_spec(name)[0]}:", key, parameters)
+                raise unknown(f"setting of {self.noun} {split_spec(name)[0]}:", key, parameters, hint)
         values = {key: _convert(name, key, text, parameters.get(key)) for key, text in settings.items()}
         plugin = Plugin(name, functools.partial(self._create, name, cls, values))
         plugin.fresh()
@@ -155,7 +158,12 @@ class TrainableFamily(Family):
             target, settings = (spec, {}) if Path(spec).is_dir() else split_spec(spec)
             path = Path(target).expanduser()
             looks_like_folder = path.exists() or (len(path.parts) > 1 and not re.search(r":\w+$", target))
-            if looks_like_folder and target not in self.names():
+            if looks_like_folder and target not in self.names() and not target.endswith(".py"):
+                if not path.is_dir():
+                    raise InputError(
+                        f"Cannot load a {self.noun} from {target}: there is no such folder. "
+                        "Give the folder that `ridezoo train` wrote."
+                    )
                 return self.configure(spec, self.trained(path), {"folder": str(path), **settings})
         return super().load(spec)
 

@@ -25,7 +25,10 @@ def command(
     seed: Annotated[int | None, Option(metavar="S", help="Seeds the network and the episodes.  [default: 0]")] = None,
     preset: Annotated[
         str | None,
-        Option(metavar="NAME", help="Built-in settings: default, general, paper, rush, mixed, zones or profit."),
+        Option(
+            metavar="NAME",
+            help="Built-in settings: default, general, paper, rush, mixed, profit; or zones, for a rebalancer.",
+        ),
     ] = None,
     config: Annotated[Path | None, Option(metavar="FILE", help="Settings in a TOML file.")] = None,
     device: Annotated[str, Option(metavar="NAME", help="Where torch learns: cpu, cuda, mps or auto.")] = "cpu",
@@ -57,7 +60,7 @@ def command(
         decisions=decisions,
         seed=seed,
         config=preset or config,
-        method=method,
+        method=method or ("rebalancer" if preset == "zones" else None),
         device=device,
         workers=workers,
         action=action,

@@ -20,6 +20,7 @@ class Metric(NamedTuple):
     decimals: int
 
 
+ORACLE = "[oracle] "
 SERVED = Metric("served_pct", "served %", 1)
 DISTANCE = Metric("served_distance_pct", "distance %", 1)
 WAIT = Metric("wait_mean_s", "wait s", 0)
@@ -113,9 +114,9 @@ def group_keys(summary: pd.DataFrame) -> list[str]:
     return [*varied_keys(summary), "policy", "rebalancer"]
 
 
-def marked(rebalancer: str, runs: pd.DataFrame) -> str:
-    """Return a rebalancer's name for a table. It is marked if it read the future in any of these runs."""
-    return f"[oracle] {rebalancer}" if "oracle" in runs and runs["oracle"].notna().any() else rebalancer
+def oracle_mark(runs: pd.DataFrame) -> str:
+    """Return what stands before the name of some runs: `ORACLE` if any read the future, and otherwise nothing."""
+    return ORACLE * bool("oracle" in runs and runs["oracle"].notna().any())
 
 
 def estimates(
@@ -128,7 +129,7 @@ def estimates(
     keys, rows = group_keys(summary), []
     groups = {tuple(map(as_text, names)): runs for names, runs in summary.groupby(keys, sort=False, dropna=False)}
     for names, runs in groups.items():
-        shown = [*names[:-1], marked(names[-1], runs)]
+        shown = [*names[:-1], oracle_mark(runs) + names[-1]]
         if baseline is None:
             rows.append([*shown, *(Estimate.of(runs[metric.column]) for metric in metrics)])
         elif names[-2:] != baseline and (base := groups.get((*names[:-2], *baseline))) is not None:
@@ -195,8 +196,13 @@ def caveats(summary: pd.DataFrame) -> list[str]:
         notes.append("Not on equal terms: a rebalancer marked [oracle] read the episode's true future requests.")
     if "history" in summary and (summary["history"] == UNDRAWN).any():
         notes.append(
-            "No other day was available as history. So the history forecast used the trips of the same days and hours "
-            "that each episode did not draw, which fit better than those of other days would."
+            "The history forecast used the trips of the same days and hours that each episode did not draw, which fit "
+            "better than those of other days would. With a trip file of several days, choose the episodes' with dates."
+        )
+    if "zones_from_these_trips" in summary:
+        fitted = names(summary["zones_from_these_trips"].notna(), "rebalancer")
+        notes.append(
+            f"The training hours overlap these, so zones were fitted to the trips that are drawn from: {fitted}."
         )
     if "warm_up_s" in summary:
         lengths = ", ".join(f"{value:g}" for value in summary["warm_up_s"].fillna(0).unique())

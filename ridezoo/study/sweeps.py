@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ridezoo.agents.learned.policy import TrainedPolicy
 from ridezoo.base import limits
 from ridezoo.base.errors import InputError, unknown
 from ridezoo.base.plugins import settings_of, split_spec
@@ -28,10 +29,13 @@ def sweep_methods(methods: Methods, vary: Mapping[str, Sequence[Any]]) -> Method
     swept: Methods = {kind: [] for kind in methods}
     unused = set(vary)
     for kind, method in listed:
-        owners, values = {"", kind, method.name, _target(method)}, dict[str, list[str]]()
+        owners, values = (
+            {"", kind, method.name, _target(method), settings[kind, method.name][0]},
+            dict[str, list[str]](),
+        )
         for key in vary:
             owner, _, setting = key.rpartition(".")
-            if owner in owners and setting in settings[kind, method.name]:
+            if owner in owners and setting in settings[kind, method.name][1]:
                 if setting in values:
                     raise InputError(f"The setting {setting} of {method.name} is varied twice.")
                 values[setting] = list(dict.fromkeys(map(_as_text, vary[key])))
@@ -41,20 +45,22 @@ def sweep_methods(methods: Methods, vary: Mapping[str, Sequence[Any]]) -> Method
             limits.RUNS.check(len(swept[kind]))
     if unused:
         key = min(unused)
-        known = {f"{name}.{own}" if "." in key else own for (_, name), keys in settings.items() for own in keys}
+        known = {f"{name}.{own}" if "." in key else own for (_, name), (_, keys) in settings.items() for own in keys}
         remedy = "; a method that is given as an instance cannot be varied" * any(
             not isinstance(each.spec, str | type | os.PathLike) for _, each in listed
         )
-        raise unknown("scenario key or setting to vary", key, [*Scenario.model_fields, *sorted(known)], remedy)
+        raise unknown("scenario key or setting to vary", key, [*sorted(known), *Scenario.model_fields], remedy)
     for kind, group in swept.items():
         swept[kind] = list({method.name: method for method in group}.values())
     return swept
 
 
-def _settings(kind: str, method: NamedMethod) -> list[str]:
-    if isinstance(method.spec, str | os.PathLike):
-        return list(settings_of(type(method.plugin(FAMILIES[kind]).fresh())))
-    return list(settings_of(method.spec)) if isinstance(method.spec, type) else []
+def _settings(kind: str, method: NamedMethod) -> tuple[str, list[str]]:
+    """Return the short name of the built-in that runs a trained folder, if the method is one, and its settings."""
+    if not isinstance(method.spec, str | os.PathLike):
+        return "", list(settings_of(method.spec)) if isinstance(method.spec, type) else []
+    made = method.plugin(FAMILIES[kind]).fresh()
+    return type(made).__name__.lower() * isinstance(made, TrainedPolicy), list(settings_of(type(made)))
 
 
 def _target(method: NamedMethod) -> str:

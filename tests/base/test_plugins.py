@@ -123,7 +123,7 @@ def test_an_instance_with_a_reset_method_resets_itself():
 @pytest.mark.parametrize(
     ("spec", "cause"),
     [
-        ("d2r3", "Did you mean 'd2r2'.*Choices: d2r2, depots, drbd, fixed-zones, flow, none, reactive"),
+        ("d2r3", "Did you mean 'd2r2'.*Choices: d2r2, depots, drbd, equal, fixed-zones, flow, learned"),
         ("zones", "Unknown rebalancer"),
         ("d2r2,zone=3", "Choices: refresh_s"),
         ("d2r2,max_zones=0", "max_zones=0.*greater than or equal to 1"),

@@ -42,6 +42,13 @@ def test_the_results_mark_the_events_as_generated(tmp_path):
     assert "event" not in Simulation(SMALL).logs().requests
 
 
+def test_events_can_be_swept_reported_and_resumed(tmp_path, unrendered):
+    for seeds in (1, 2):
+        summary = evaluate(SMALL, vary={"events": ["none", [CONCERT]]}, seeds=seeds, out=tmp_path, resume=True)
+    assert summary["requests"].tolist() == [200, 200, 280, 280]
+    assert "start=18:10 lon=-73.9835" in (tmp_path / "report.html").read_text()
+
+
 def test_events_can_be_given_and_removed_as_text():
     text = '[{start="18:10", lon=-73.9835, lat=40.7725, requests=80, duration_s=600, radius_m=250}]'
     assert load_scenario(SMALL, events=text).events == SMALL.replace(events=CONCERT).events != ()

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from ridezoo import Episode, InputError, RebalancingEnv, Simulation, ZoneRebalancer, load_scenario, measure
+from ridezoo import Episode, InputError, RebalancingEnv, Simulation, ZoneRebalancer, evaluate, load_scenario, measure
+from ridezoo.rebalancers.forecasts.recent import Recent
 from tests.cities import line
 
 SMALL = load_scenario("demo-events", vehicles=80, requests=500, end="18:50")
@@ -80,11 +81,15 @@ def test_a_model_has_the_same_episode_as_a_rebalancer_as_in_the_env(policy):
     settings, seen = {"forecast": "history", "partition": 25, "refresh_s": 100}, []
 
     class Model(ZoneRebalancer):
+        def __init__(self, weight, **settings):
+            super().__init__(**settings)
+            self.weight = weight
+
         def shares(self, observation, zones, rng):
             seen.append(observation)
-            return observation[:, 0] + observation[:, -1]
+            return self.weight * observation[:, 0] + observation[:, -1]
 
-    simulation = Simulation(SMALL, rebalancer=Model(**settings))
+    simulation = Simulation(SMALL, rebalancer=Model(1, **settings))
     simulation.reset(2)
     simulation.play(policy)
     env = RebalancingEnv(SMALL, policy=policy, **settings)
@@ -94,6 +99,18 @@ def test_a_model_has_the_same_episode_as_a_rebalancer_as_in_the_env(policy):
         observation, _, terminated, *_ = env.step(observation[:, 0] + observation[:, -1])
     assert terminated and simulation.logs().stops["rebalancing"].any()
     pd.testing.assert_frame_equal(env.simulation.logs().stops, simulation.logs().stops)
+
+
+def test_a_model_needs_no_call_of_our_constructor_and_a_forecast_may_be_an_instance():
+    class Model(ZoneRebalancer):
+        def __init__(self):
+            self.forecast = Recent(memory_s=60)
+
+        def shares(self, observation, zones, rng):
+            return observation[:, -1]
+
+    assert evaluate(SMALL, rebalancers=Model, seeds=1)["rebalancing_km"][0] > 0
+    assert RebalancingEnv(SMALL, forecast=Recent, km_price=np.float32(0.1)).reset(seed=0)[0].shape == (100, 18)
 
 
 def test_a_copy_goes_on_as_the_original_does():
@@ -119,6 +136,12 @@ def test_mistakes_are_named():
     for action in (np.ones(5), np.full(12, np.nan), -np.ones(12), "north"):
         with pytest.raises(InputError, match="Bad action"):
             env.step(action)
-    for name, value in {"km_price": -1, "forecast": "tomorrow", "rebalancer": "flow", "vehicels": 3}.items():
+    for name, value in {
+        "km_price": -1,
+        "forecast": "tomorrow",
+        "rebalancer": "flow",
+        "vehicels": 3,
+        "offers": "trips",
+    }.items():
         with pytest.raises(InputError, match=name):
             RebalancingEnv(SMALL, **{name: value})

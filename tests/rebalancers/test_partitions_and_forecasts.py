@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ridezoo import Episode, InputError, Simulation, evaluate, load_scenario
+from ridezoo import Episode, InputError, Simulation, evaluate, load_scenario, replay
 from ridezoo.city.network import Network
 from ridezoo.rebalancers.check import snapshot
 from ridezoo.rebalancers.protocol import FORECASTS
 from ridezoo.study.comparison import caveats, compare
+from ridezoo.study.report.layout import short
+from ridezoo.study.report.result_tables import row_names
+from ridezoo.study.report.trade_off import curves
 from tests.cities import PLANE, line, line_graph
 
 SMALL = {"vehicles": 60, "requests": 400, "end": "19:00", "train_end": "08:00"}
@@ -39,6 +42,11 @@ def first_view(scenario, seed=0):
     simulation = Simulation(scenario)
     simulation.reset(seed)
     return simulation.rebalancing.view(), simulation
+
+
+def within_the_window(scenario):
+    history = first_view(scenario)[0].history
+    return history[(history["time_s"] >= 0) & (history["time_s"] < scenario.duration_s)]
 
 
 def save_polygons(path, *spans):
@@ -77,7 +85,8 @@ def test_clusters_follow_the_demand_of_the_training_hours_and_not_the_episodes()
 def test_polygons_are_zones_in_the_order_of_their_file_and_other_nodes_join_the_nearest(tmp_path):
     path = save_polygons(tmp_path / "z.geojson", (2950, 3450), (9000, 9500), (-50, 1050), (950, 1150))
     assert view_of_the_line().partition(path).zone_of.tolist() == [1] * 11 + [2] * 10 + [0] * 19
-    with pytest.raises(InputError, match="of different places"):
+    assert view_of_the_line().partition(path).source_row.tolist() == [0, 2, 3]
+    with pytest.raises(InputError, match="polygons of the same city"):
         view_of_the_line().partition(save_polygons(tmp_path / "far.geojson", (9000, 9500)))
 
 
@@ -102,9 +111,9 @@ def test_history_is_the_mean_of_the_other_days():
     expected = view.forecast("history,margin_s=0", None, 600, 2)
     assert expected[[3, 7]].tolist() == [[3, 0], [0, 3]] and expected.sum() == 6
     wider = view.forecast("history,margin_s=600", None, 600)
-    assert wider[[3, 7], 0].tolist() == [1, 1]
-    assert first_view(scenario.replace(requests=3))[0].history["weight"].sum() == 3
-    assert first_view(scenario.replace(train_dates="2020-01-01"))[0].history["origin"].tolist() == [3] * 4
+    assert wider[[3, 7], 0].tolist() == [2, 1]  # the mirror image before 18:00 has the first trips again
+    assert within_the_window(scenario.replace(requests=3))["weight"].sum() == 3
+    assert within_the_window(scenario.replace(train_dates="2020-01-01"))["origin"].tolist() == [3] * 4
     summary = evaluate(scenario, rebalancers="flow,forecast=history", seeds=1)
     assert summary["history"].tolist() == ["other days"] and not any("history" in note for note in caveats(summary))
 
@@ -114,13 +123,45 @@ def test_with_one_day_history_is_the_trips_that_were_not_drawn_and_the_results_s
         *[("2020-01-01 18:05", node, 1) for node in range(12)], ("2020-01-01 18:40", 30, 3), requests=4
     )
     view, simulation = first_view(scenario)
-    drawn, history = simulation.engine.episode.requests["origin"], view.history
+    drawn, history = simulation.engine.episode.requests["origin"], view.history[view.history["time_s"] >= 0]
     assert sorted([*drawn, *history["origin"][:-3]]) == list(range(12))
     np.testing.assert_allclose(history["weight"], [4 / 8] * 8 + [4 / 12] * 3)  # it goes on after the window
     notes = caveats(evaluate(scenario, rebalancers="proportional,forecast=history", seeds=1))
     assert any("did not draw" in note for note in notes)
     with pytest.raises(InputError, match=r"^There is no history"):
         evaluate(scenario, requests="all", rebalancers="flow,forecast=history")
+
+
+def test_stray_rows_of_another_day_are_no_history():
+    scenario = on_the_line(("2020-01-01 18:05", 3, 40), ("2020-01-02 18:05", 7, 2), dates="2020-01-01", requests=10)
+    assert (
+        within_the_window(scenario)["weight"].sum() == pytest.approx(10)
+        and 7 not in within_the_window(scenario)["origin"]
+    )
+    with pytest.raises(InputError, match="draws 38 of the 40 trips"):
+        within_the_window(scenario.replace(requests=38))
+
+
+@pytest.mark.parametrize("window", [{"end": "19:00"}, {"start": "00:00", "end": "24:00"}])
+def test_history_neither_fades_where_the_data_ends_nor_holds_a_drawn_trip(window):
+    minutes = range(18 * 60, 19 * 60) if window["end"] == "19:00" else range(0, 24 * 60, 2)
+    groups = [(f"2020-01-01 {minute // 60}:{minute % 60:02}", minute % 19, 1) for minute in minutes]
+    view, simulation = first_view(on_the_line(*groups, requests=6, **window))
+    quarter_s = simulation.scenario.duration_s / 4
+    np.testing.assert_allclose(view.forecast("history", None, quarter_s, 4).sum(axis=0), 1.5, rtol=0.15)
+    drawn_s = simulation.engine.episode.requests["time_s"]
+    assert not np.isin(view.history["time_s"], np.r_[drawn_s, drawn_s - 86_400]).any()
+
+
+def test_zones_do_not_show_the_requests_of_an_episode_in_the_training_hours():
+    def centres(origin, **keys):
+        return first_view(on_the_line(("2020-01-01 07:05", origin, 30), **keys).for_training())[0].partition(1).node
+
+    assert centres(2, requests="all") == centres(30, requests="all")
+    assert centres(2, requests=5).tolist() == [2]
+    morning = on_the_line(("2020-01-01 07:05", 2, 30), requests=5).for_training()
+    notes = caveats(evaluate(morning, rebalancers=["none", "equal"], seeds=2))
+    assert any(note.endswith("the trips that are drawn from: equal.") for note in notes)
 
 
 def test_history_adds_the_events_that_are_announced():
@@ -202,7 +243,11 @@ def test_every_table_marks_a_rebalancer_that_reads_the_future_under_any_name(tmp
     assert any("true future" in note for note in caveats(summary))
     tables = [path.read_text() for path in (tmp_path / "report_files").glob("*.csv") if path.stem != "settings"]
     named = [text for text in tables if "mine" in text]
-    assert len(named) >= 5 and all(text.count("mine") == text.count("[oracle] mine") for text in named)
+    assert len(named) >= 5 and all(text.count("mine") == text.count("[oracle] ") for text in named)
+    assert "[oracle]" in replay(tmp_path / "runs" / summary["run"][1]).read_text()
+    alone = evaluate("demo-rebalance", policies=["greedy", "random"], rebalancers=hidden, seeds=1, **SMALL)
+    assert list(curves(alone)) == ["[oracle] greedy", "[oracle] random"]
+    assert all(short(name + 50 * "x").startswith("[oracle]") for name in row_names(alone))
 
 
 @pytest.mark.parametrize("answer", ["np.ones(3)", "np.full((periods, len(view.network)), np.nan)", "None"])

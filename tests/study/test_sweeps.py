@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from ridezoo import InputError, evaluate, load_scenario
+from ridezoo.agents.rebalancer.learned import SHIPPED
 from ridezoo.rebalancers.flow import Flow
 from ridezoo.study.report.trade_off import curves, service_against_empty_km
 
@@ -55,6 +56,10 @@ def test_a_bad_sweep_is_refused_before_any_run(vary, rebalancer, message, tmp_pa
     with pytest.raises(InputError, match=message):
         swept(vary, rebalancers=rebalancer, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_trained_folder_goes_by_the_name_of_the_method_that_runs_it():
+    assert swept({"learned.min_gain": [0.1, 0.2]}, rebalancers=SHIPPED)["rebalancer_sweep"].nunique() == 2
 
 
 def test_each_swept_method_is_a_labelled_curve_through_its_rows():

@@ -13,6 +13,7 @@ from ridezoo.base.progress import note
 from ridezoo.city.keys import GENERATED
 from ridezoo.envs.drawing import picture
 from ridezoo.envs.scenarios.scenario import seconds_of
+from ridezoo.study.comparison import ORACLE
 from ridezoo.study.exports import render_page
 from ridezoo.study.replay.timeline import Timeline
 from ridezoo.study.results import RECORD, RUNS, Results, read_run
@@ -43,6 +44,7 @@ def write_replay(
         _write_gif(timeline, path)
     else:
         title = "{policy} + {rebalancer}, {scenario} ({data}), seed {seed}".format(**stored.record["summary"])
+        title = ORACLE * bool(stored.record["summary"].get("oracle")) + title
         real_streets = not timeline.streets.key.startswith(GENERATED)
         page = Path(__file__).with_name("page.html")
         write_text(path, render_page(page, title=title, run=_page_data(timeline), real_streets=real_streets))

@@ -25,7 +25,7 @@ class Timeline:
         self.streets, self.begin_s, self.end_s = streets, float(begin_s), float(end_s)
         self.scenario = Scenario.checked(run.record["scenario"])
         self.area = np.flatnonzero(in_area(self.scenario, streets.lonlat))
-        self._data = run.record["summary"]["data"]
+        self._data = run.record["summary"]["data"] + ", with an oracle" * bool(run.record["summary"].get("oracle"))
         tracks = self._tracks(run)
         self.frames, self.first = np.concatenate(tracks), np.cumsum([0, *map(len, tracks)])
 

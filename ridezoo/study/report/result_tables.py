@@ -12,6 +12,7 @@ from ridezoo.study.comparison import (
     EARNINGS,
     GINI,
     MONEY,
+    ORACLE,
     SPREAD,
     Estimate,
     Metric,
@@ -43,7 +44,8 @@ def row_names(summary: pd.DataFrame) -> list[str]:
     names = []
     for *varied, policy, rebalancer in keys.itertuples(index=False):
         settings = "".join(f", {key}={value}" for key, value in zip(keys.columns, varied, strict=False))
-        names.append((policy if only_none else f"{policy} + {rebalancer}") + settings)
+        plain = rebalancer.removeprefix(ORACLE)  # the mark goes first, where a figure never cuts it off
+        names.append(ORACLE * (plain != rebalancer) + (policy if only_none else f"{policy} + {plain}") + settings)
     return names
 
 
@@ -99,6 +101,8 @@ def _distinct(records: list[dict[str, Any]], part: str) -> dict[str, str]:
         for key, value in record.get(part, {}).items():
             if isinstance(value, dict):
                 value = "; ".join(f"{count} {reason}" for reason, count in value.items())
+            if isinstance(value, list) and any(isinstance(part, dict) for part in value):
+                value = "; ".join(" ".join(f"{name}={own}" for name, own in table.items()) for table in value)
             values.setdefault(key, {})[" ".join(value) if isinstance(value, list) else str(value)] = None
     return {key: ", ".join(texts) for key, texts in values.items() if list(texts) not in (["None"], [""])}
 

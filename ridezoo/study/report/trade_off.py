@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ridezoo.base.plugins import split_spec
 from ridezoo.study.causes import as_text
-from ridezoo.study.comparison import EMPTY_KM, SERVED, Estimate, group_keys, marked, varied_keys
+from ridezoo.study.comparison import EMPTY_KM, SERVED, Estimate, group_keys, oracle_mark, varied_keys
 from ridezoo.study.report.layout import COLOURS, legend_over, short
 from ridezoo.study.runs import FAMILIES, SWEPT, VARIED
 
@@ -39,8 +39,7 @@ def curves(summary: pd.DataFrame) -> dict[str, list[Point]]:
         if swept := [kind for kind in FAMILIES if isinstance(first.get(kind + SWEPT), str)]:
             settings.append(split_spec("," + first[swept[-1] + SWEPT])[1].popitem())
             names[swept[-1]] = names[swept[-1]].removesuffix(",{}={}".format(*settings[-1]))
-        names["rebalancer"] = marked(names["rebalancer"], runs)
-        label = " + ".join(names[kind] for kind in FAMILIES if kind in (*named_kinds, *swept))
+        label = oracle_mark(runs) + " + ".join(names[kind] for kind in FAMILIES if kind in (*named_kinds, *swept))
         key, value = settings.pop() if settings else ("", "")
         label += "".join(f", {other}={text}" for other, text in settings) + f", by {key}" * bool(key)
         point = Point(Estimate.of(runs[EMPTY_KM.column]), Estimate.of(runs[SERVED.column]), value)
@@ -57,15 +56,19 @@ def service_against_empty_km(summary: pd.DataFrame) -> Figure:
         for i, points in enumerate(found.values())
     ]
     figure, (axes,) = legend_over(list(found)[:MOST_NAMED], 1, height=4.4, styles=styles)
+    intervals = []
     for i, points in enumerate(found.values()):
         (x, x_error), (y, y_error) = (np.array([point[axis] for point in points]).T for axis in (0, 1))
         colour = styles[i]["color"]
-        axes.errorbar(x, y, y_error, x_error, fmt="none", color=colour, alpha=0.35, linewidth=1)
+        intervals.append((x, y, y_error, x_error, colour))
         order = np.argsort(x)
         axes.plot(x[order], y[order], **styles[i])
         for point, place in zip(points, zip(x, y, strict=True), strict=True):
             offset = (5, -10) if i % 2 else (-5, 5)
             side = "left" if i % 2 else "right"
             axes.annotate(short(point.value), place, offset, textcoords="offset points", ha=side, color=colour, size=8)
-    axes.set(xlabel="Empty km of the fleet", ylabel="Requests served (%)", xlim=(0, None))
+    axes.margins(0.08)
+    axes.set(xlabel="Empty km of the fleet", ylabel="Requests served (%)", xlim=axes.get_xlim(), ylim=axes.get_ylim())
+    for *bars, colour in intervals:  # after the limits are set, since few seeds give very wide intervals
+        axes.errorbar(*bars, fmt="none", color=colour, alpha=0.25, linewidth=1, zorder=1)
     return figure
