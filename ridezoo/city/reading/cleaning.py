@@ -13,7 +13,7 @@ from ridezoo.city.clocks import DAY_S
 from ridezoo.city.keys import CityKeys, date_ranges, weekday_numbers
 from ridezoo.city.reading.coordinates import SNAP_M, check_places, fits_if_swapped
 from ridezoo.city.reading.later_days import one_day
-from ridezoo.city.reading.records import TRIP, TripReport
+from ridezoo.city.reading.records import TRIP, TRIP_WITH_POOLING, TripReport
 from ridezoo.city.reading.trip_nodes import match_nodes
 from ridezoo.city.reading.trip_rows import Rows, TripFile
 from ridezoo.city.reading.zones import ZonePlacer
@@ -70,7 +70,7 @@ def clean(
     chunks: Iterable[Rows], keys: CityKeys, streets: Streets | None, placer: ZonePlacer | None
 ) -> tuple[Array, TripReport]:
     """Return the usable trips as `TRIP` records in order of their time of day, and the counts."""
-    kept, sample = [np.empty(0, TRIP)], np.empty((0, 2, 2))
+    kept, sample = list[Array](), np.empty((0, 2, 2))
     dropped: Counter[str] = Counter()
     per_day: Counter[int] = Counter()
     for rows in chunks:
@@ -80,17 +80,19 @@ def clean(
         if rows.ends.shape[2] == 2 and len(sample) < 1000:
             sample = np.concatenate([sample, rows.ends[~_lacks_coordinates(rows.ends)][:1000]])
         usable, nodes = _usable_rows(rows, day, keys, streets, placer, dropped)
-        kept.append(np.empty(usable.sum(), TRIP))
+        kept.append(np.empty(usable.sum(), TRIP if rows.allows_pooling is None else TRIP_WITH_POOLING))
         columns = (rows.time_s % DAY_S, *nodes.T, np.minimum(rows.passengers, 999), day, rows.duration_s)
         for name, column in zip(TRIP.names or (), columns, strict=True):
             kept[-1][name] = column[usable]
+        if rows.allows_pooling is not None:
+            kept[-1]["allows_pooling"] = rows.allows_pooling[usable]
         limits.TRIPS.check(sum(map(len, kept)))
 
     stray = _stray_days(per_day) if keys.dates is None else []
     for i, part in enumerate(kept if stray else []):
         kept[i] = part[~np.isin(part["day"], stray)]
         dropped["stray date"] += len(part) - len(kept[i])
-    records = np.concatenate(kept)
+    records = np.concatenate(kept or [np.empty(0, TRIP)])
     kept.clear()
     misplaced = dropped["far from any street"] + dropped["latitude and longitude swapped"]
     check_places(sample, streets if misplaced and not len(records) else None)

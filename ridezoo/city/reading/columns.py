@@ -16,6 +16,7 @@ _WHEN = r"(datetime|dateandtime|timestamp|time|at|ts|dt)(s|sec|seconds|ms|utc|lo
 TIME_UNIT = r"(in)?(ms|s|secs?|seconds|m|mins?|minutes|h|hrs?|hours|hhmm(ss)?)"
 _TRIP = r"(trip|ride|[tl]pep)?"
 _STOP = r"stop(ped)?"
+_POOLING = r"(ride|car)?(pool(ing|ed)?|shar(e|ing|ed))(rides?)?"
 TRIP_TIME = rf"(trip|ride)time{TIME_UNIT}?"
 """A name that could mean when a trip began, or how long it took."""
 _FILLERS = ("of", "the", "at", "for")
@@ -67,6 +68,9 @@ TRIP_COLUMNS = {
     "destination_node": _node(_END, "destination|dest|dst|end|to|target|dropoff|d"),
     "passengers": [
         r"(n|no|num|number)?(of)?(passengers?|pass|pax|riders?|persons?|people)(count|cnt|number|num)?|(party|group)(size)?"
+    ],
+    "allows_pooling": [
+        rf"(allows?|accepts?|can|will|willing(to)?){_POOLING}|{_POOLING}(allowed|accepted|ok)|poolable|shareable"
     ],
     "pickup_time": _PICKUP_TIME,
     "dropoff_time": [rf"{_TRIP}{_END}{_WHEN}", rf"{_TRIP}{_STOP}{_WHEN}|tarr"],

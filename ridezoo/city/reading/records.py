@@ -15,6 +15,8 @@ TRIP = np.dtype(
     ]
 )
 """`clock_s` counts from midnight and `day` from 1970; `duration_s` is the recorded one, or NaN."""
+TRIP_WITH_POOLING = np.dtype([*TRIP.descr, ("allows_pooling", "?")])
+"""Takes the place of `TRIP` for a file that says which riders will share a vehicle."""
 
 
 @dataclass

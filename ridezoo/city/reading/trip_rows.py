@@ -14,6 +14,7 @@ from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.columns import TRIP_COLUMNS, compact
 from ridezoo.city.reading.ids import id_text
 from ridezoo.city.reading.numerals import numbers
+from ridezoo.city.reading.pooling import read_pooling
 from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.reading.times import TimeReader
 from ridezoo.city.reading.trip_layout import ENDS, NODES, choose_columns, duration_unit
@@ -31,6 +32,7 @@ class Rows(NamedTuple):
     """For each trip and each of its two ends, a longitude and a latitude, a zone id alone, or a node's id as text."""
     passengers: Array
     duration_s: Array
+    allows_pooling: Array | None = None
 
 
 class TripFile:
@@ -83,7 +85,8 @@ class TripFile:
             empty = chunk["passengers"].isna().to_numpy()
             self.assumed_single += int(empty.sum())
             passengers = np.where(empty, 1, self.table.values(chunk, "passengers"))
-        return Rows(time_s, ends.reshape(len(chunk), 2, len(ENDS[self.places]) // 2), passengers, duration_s)
+        pooling = read_pooling(self.table, chunk) if "allows_pooling" in chunk else None
+        return Rows(time_s, ends.reshape(len(chunk), 2, len(ENDS[self.places]) // 2), passengers, duration_s, pooling)
 
     def _end(self, chunk: pd.DataFrame, meaning: str) -> Array:
         if meaning not in NODES:
