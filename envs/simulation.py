@@ -236,9 +236,18 @@ class Simulation:
         return read_logs(self.engine, self.rebalancing.zone_history)
 
     def twin(self) -> Self:
-        """Return a simulation of the same scenario that shares no state with this one. The city is not loaded again."""
+        """Return a simulation of the same scenario that shares no state with this one. The city is not loaded again.
+
+        The twin has its own copies of the rebalancer, the reward and the observation function.
+        """
         other = copy.copy(self)
         other._rebalancer, other._plugins, other._policies, other._seeds = copy.deepcopy(self._rebalancer), {}, {}, None
+        shared = {id(self): other, id(self.episodes): self.episodes, id(self.episodes.network): self.episodes.network}
+        try:
+            other._reward, other.observer = copy.deepcopy((self._reward, self.observer), shared)
+        except Exception as error:
+            warn(f"The reward or the observation function cannot be copied ({error}), so the twins share both.")
+        other._before_step = getattr(other._reward, "before_step", None)
         other.reset()
         return other
 

@@ -38,6 +38,7 @@ def audit(logs, scenario, graph, *, ride_limit, direct_times=True):
                 aboard[stop.request] = stop
                 assert sum(requests[rider].passengers for rider in aboard) <= logs.vehicles["seats"][vehicle]
                 assert scenario.sharing or len(aboard) == 1
+                assert len(aboard) == 1 or all(getattr(requests[rider], "allows_pooling", True) for rider in aboard)
             elif stop.kind == "dropoff":
                 legs[stop.request].append((aboard.pop(stop.request), stop))
         assert not aboard

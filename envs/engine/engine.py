@@ -20,7 +20,7 @@ from ridezoo.envs.engine.motion import FutureEvents
 from ridezoo.envs.engine.perception import SLOTS, Candidates
 from ridezoo.envs.engine.quotes import QUOTE
 from ridezoo.envs.engine.state import CLAIM, CLOCK, LOG, REQUEST, STOP, Rules, Status, World
-from ridezoo.envs.scenarios.episodes import Episode, Stream
+from ridezoo.envs.scenarios.episodes import DEMAND, Episode, Stream, allows_pooling
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.scenarios.traffic import Traffic
 
@@ -49,6 +49,10 @@ class Engine:
         self.loading_cpu_s = 0.0
         """The CPU time spent on building and loading the route tables of later periods."""
 
+        self._own_trip_m, self._period_nodes = np.zeros(len(episode.vehicles)), episode.vehicles["origin"]
+        """How far drivers came in earlier periods of edge times, and where they were when this period began."""
+
+        self._allows_pooling = allows_pooling(episode.requests)
         self._future = _future_events(episode)
         self._pinned_future = pinned(self._future)
         self._incidents = episode.incidents
@@ -121,12 +125,15 @@ class Engine:
     def _move(self, future: FutureEvents) -> None:
         """Run the episode up to `now_s`. Vehicles drive and serve their stops, and requests appear and expire.
 
-        Then new requests get their fares, riders who have waited too long cancel, and shifts end.
+        Then new requests state whether they allow pooling and get their fares, riders who have waited too long cancel,
+        and shifts end.
         """
         world, first_new, oldest_waiting = self.pinned_world, 0, 0
-        if self._tariff or self._has_patience:
+        if self._tariff or self._has_patience or self._allows_pooling is not None:
             first_new, oldest_waiting = self.world.clock[["known", "oldest"]].item()
         motion.advance(world, future, float(self.now_s))
+        if self._allows_pooling is not None:
+            self.requests["allows_pooling"][first_new:] = self._allows_pooling[first_new : len(self.requests)]
         if self._tariff:
             fares.price_requests(world, self._tariff, first_new)
         if self._has_patience:
@@ -141,6 +148,7 @@ class Engine:
         clock, future = self.world.clock[0], self._future
         # The requests and drivers that appear in this step are held back here, so that they get the new times.
         self._move(future._replace(requests=future.requests[: clock["known"]], offers=future.offers[: clock["joined"]]))
+        self._own_trip_m, self._period_nodes = self.own_trip_m(), self._nodes()
         began, self._period = cpu_time(), period
         self.network = self._free_network = timetable.network(period)
         self.world = self.world._replace(tables=self.network.tables, cells=self.network.cells)
@@ -207,6 +215,19 @@ class Engine:
         outlook.outlook(self.pinned_world, free_node, free_s, self.scratch)
         return free_node, free_s
 
+    def own_trip_m(self) -> Array:
+        """Return how much nearer each driver has come to their own destination, by the routes of each period."""
+        home, distance = self.episode.vehicles["destination"], self.network.distance
+        drivers, metres = np.flatnonzero(home >= 0), self._own_trip_m.copy()
+        before_m, left_m = (distance(nodes[drivers], home[drivers]) for nodes in (self._period_nodes, self._nodes()))
+        metres[drivers] += before_m - left_m
+        return metres
+
+    def _nodes(self) -> Array:
+        """Return each vehicle's node. A vehicle that has not joined yet is at its origin."""
+        joined = self.world.clock["joined"][0]
+        return np.r_[self.world.vehicles["node"][:joined], self.episode.vehicles["origin"][joined:]]
+
     @property
     def world(self) -> World:
         """The state of the episode. `pinned_world` is the same state, in the form that kernels take most cheaply."""
@@ -255,7 +276,10 @@ class Engine:
 
 
 def _future_events(episode: Episode) -> FutureEvents:
-    future = FutureEvents(episode.requests, episode.vehicles, np.zeros(len(episode.requests), bool))
+    requests = episode.requests
+    if requests.dtype != DEMAND:  # with an optional field, the kernels would be compiled once more
+        requests = requests[list(DEMAND.names or ())].astype(DEMAND)
+    future = FutureEvents(requests, episode.vehicles, np.zeros(len(requests), bool))
     future.misses[episode.misses] = True
     if len(episode.patience_s):
         return future._replace(gives_up_s=episode.requests["time_s"] + episode.patience_s)
@@ -267,6 +291,8 @@ def _new_world(scenario: Scenario, network: Network, episode: Episode) -> World:
     vehicles = blank_vehicles(size)
     vehicles["ready_s"] = np.inf
     plans = np.zeros((size, 2 * scenario.seats + SPARE_STOPS), STOP)
+    records = np.zeros(requests, REQUEST)
+    records["allows_pooling"] = True
     clock = np.zeros(1, CLOCK)
     clock["pace"] = clock["real_pace"] = network.seconds_per_cost
     derived = {"max_riders": plans.shape[1] if scenario.sharing else 1, "max_delay_s": scenario.max_delay_s or np.inf}
@@ -277,7 +303,7 @@ def _new_world(scenario: Scenario, network: Network, episode: Episode) -> World:
         cells=network.cells,
         xy=network.xy,
         clock=clock,
-        requests=np.zeros(requests, REQUEST),
+        requests=records,
         vehicles=vehicles,
         plans=plans,
         aboard=np.zeros((size, scenario.seats), np.int32),

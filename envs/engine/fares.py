@@ -27,7 +27,7 @@ def price_requests(world: World, tariff: Tariff, first: int) -> None:
     for r in world.requests[first : world.clock[0].known]:
         r.fare = tariff.base_fare + tariff.fare_per_km * r.first_direct_m / 1000
         r.fare += tariff.fare_per_minute * r.first_direct_s / 60
-        r.pooled_fare = r.fare * (1 - tariff.pool_discount)
+        r.pooled_fare = r.fare * (1 - tariff.pool_discount) if r.allows_pooling else r.fare
 
 
 @kernel

@@ -14,7 +14,7 @@ from ridezoo.envs.engine.constraints import stop_slack
 from ridezoo.envs.engine.costs import Weights, plan_cost
 from ridezoo.envs.engine.insertion import BASE, PAIR, ROUNDING, TRIAL, Insertion, place_pair, splice
 from ridezoo.envs.engine.nearby import Queue, mark_on_the_way, take_marked
-from ridezoo.envs.engine.plans import Rule, set_dropoff, set_pickup, time_plan, time_stop
+from ridezoo.envs.engine.plans import Rule, riders_allow_pooling, set_dropoff, set_pickup, time_plan, time_stop
 from ridezoo.envs.engine.state import EPS, Kind, World, drive_s, leave_s, record
 
 CLOSED, UNBOUNDED, UNLISTED = 0, -1, -2
@@ -27,7 +27,7 @@ LEG_SLACK = record(
     through_s="f8",  # the same, for the limits that a detour in any earlier leg counts against too
     node="u2",
     onward="u2",
-    seats="i2",  # that are free; none where sharing is off and a rider is aboard
+    seats="i2",  # that are free; none where a rider is aboard who may not share
     riders="i2",
     pickups="i2",  # that are still to come
 )
@@ -51,7 +51,8 @@ def list_leg_slacks(world: World, vehicle: int, base: Array, legs: Array) -> int
     for i in range(v.stops + 1):
         leg = legs[i]
         leg.node, leg.leave_s, leg.riders, leg.pickups = node, left_s, riders, 0
-        leg.seats = v.seats - load if riders < world.rules.max_riders else 0
+        may_join = riders == 0 or (riders < world.rules.max_riders and riders_allow_pooling(world, vehicle, base, i))
+        leg.seats = v.seats - load if may_join else 0
         leg.onward, leg.leg_s, leg.slack_s, leg.through_s = node, 0.0, math.inf, math.inf
         if i < v.stops:
             base[i] = world.plans[vehicle, i]
@@ -105,6 +106,11 @@ def rounding_cost(weights: Weights) -> float:
 
 
 @inline_kernel
+def _has_room(leg: Any, r: Any) -> bool:
+    return (leg.seats >= r.passengers) & (r.allows_pooling | (leg.riders == 0))
+
+
+@inline_kernel
 def estimate(world: World, request: int, legs: Array, count: int, weights: Weights, ceiling: float) -> Estimate:
     """Bound the cost of each insertion into `count` legs. Those that cost more than `ceiling` may be skipped."""
     if count == UNBOUNDED or (count and weights.distance):
@@ -120,7 +126,7 @@ def estimate(world: World, request: int, legs: Array, count: int, weights: Weigh
         begin_s = max(leg.leave_s + approach_s, r.ready_s)
         if begin_s > r.deadline_s + EPS:
             break
-        if leg.seats < r.passengers:
+        if not _has_room(leg, r):
             continue
         # The drop-off follows from `node`. `push_s` and `cost` are what the pick-up's own detour adds after that.
         aboard_s, cost = begin_s + boarding_s, weights.wait * (begin_s - r.ready_s) - margin
@@ -134,7 +140,7 @@ def estimate(world: World, request: int, legs: Array, count: int, weights: Weigh
         for j in range(i, count):
             leg = legs[j]
             if j > i:
-                if leg.seats < r.passengers:
+                if not _has_room(leg, r):
                     break
                 if j == i + 1:
                     push_s, cost, lead_s = delay_s, cost + detour_cost, 0.0

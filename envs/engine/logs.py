@@ -8,7 +8,8 @@ import pandas as pd
 
 from ridezoo.base.arrays import Array
 from ridezoo.envs.engine.engine import Engine
-from ridezoo.envs.engine.state import Kind, Status
+from ridezoo.envs.engine.state import LOG, Kind, Status
+from ridezoo.envs.scenarios.episodes import allows_pooling
 from ridezoo.envs.scenarios.traffic import COLUMNS
 from ridezoo.rebalancers.zones import Zones
 
@@ -73,6 +74,8 @@ def _request_table(engine: Engine) -> pd.DataFrame:
     }
     if scenario.max_delay_s is not None:
         columns["due_s"] = asked["time_s"] + requests["first_direct_s"] + scenario.max_delay_s
+    if (pooling := allows_pooling(asked)) is not None:
+        columns["allows_pooling"] = pooling
     if len(engine.episode.events):
         columns["event"] = engine.episode.events[: len(requests)]
     if scenario.fares:
@@ -88,7 +91,7 @@ def _request_table(engine: Engine) -> pd.DataFrame:
 
 
 def _stop_table(engine: Engine) -> pd.DataFrame:
-    log = engine.world.log[: engine.world.clock["logged"][0]]
+    log = np.concatenate([engine.world.log[: engine.world.clock["logged"][0]], _present_places(engine)])
     log = log[np.argsort(log["vehicle"], kind="stable")]
     columns = {
         "vehicle": log["vehicle"],
@@ -98,6 +101,18 @@ def _stop_table(engine: Engine) -> pd.DataFrame:
         **{name: log[name] for name in ("arrive_s", "depart_s", "odometer_m", "driven_s", "rebalancing")},
     }
     return pd.DataFrame(columns)
+
+
+def _present_places(engine: Engine) -> Array:
+    """Return a waypoint for each vehicle that has moved since its last stop. After the episode's end, none has."""
+    moved = np.flatnonzero(engine.world.vehicles["underway"])
+    vehicles, rows = engine.world.vehicles[moved], np.zeros(len(moved), LOG)
+    rows["vehicle"], rows["kind"], rows["request"] = moved, Kind.WAYPOINT, -1
+    rows["arrive_s"] = rows["depart_s"] = vehicles["ready_s"]
+    rows["rebalancing"] = (vehicles["target"] >= 0) & (vehicles["home"] < 0)
+    for name in ("node", "odometer_m", "driven_s"):
+        rows[name] = vehicles[name]
+    return rows
 
 
 def _vehicle_table(engine: Engine) -> pd.DataFrame:
@@ -115,18 +130,22 @@ def _vehicle_table(engine: Engine) -> pd.DataFrame:
 
 
 def _pay_columns(engine: Engine, offers: Array) -> dict[str, Array]:
-    """A taxi is paid for its duty within the window. A driver is not, and pays for the km of their own trip."""
+    """A taxi is paid for its duty within the window, up to now. A driver is not, and pays for their own trip's km."""
     scenario, shifts, own_trip = engine.scenario, engine.episode.shifts, offers["destination"] >= 0
     from_s = np.maximum(offers["time_s"], scenario.warm_up_s)
-    until_s = np.maximum(np.minimum(shifts["end_s"] if len(shifts) else np.inf, scenario.duration_s), from_s)
-    home, here = np.maximum(offers["destination"], 0), engine.world.vehicles["node"][: len(offers)]
-    nearer_home_m = engine.network.distance(offers["origin"], home) - engine.network.distance(here, home)
-    return {
+    end_s = scenario.duration_s if engine.done else min(scenario.duration_s, engine.now_s)
+    until_s = np.maximum(np.minimum(shifts["end_s"] if len(shifts) else np.inf, end_s), from_s)
+    columns = {
         "cost_per_hour": np.where(own_trip, 0.0, shifts["cost_per_hour"] if len(shifts) else scenario.cost_per_hour),
         "paid_from_s": np.where(own_trip, np.nan, from_s),
         "paid_until_s": np.where(own_trip, np.nan, until_s),
-        "own_trip_m": np.where(own_trip, nearer_home_m, 0).astype(float),
+        "own_trip_m": engine.own_trip_m()[: len(offers)],
     }
+    if not engine.done:
+        vehicles = engine.world.vehicles[: len(offers)]
+        columns["truncated_s"] = np.full(len(offers), float(engine.now_s))
+        columns["busy"] = (vehicles["riders"] > 0) | ((vehicles["stops"] > 0) & vehicles["underway"])
+    return columns
 
 
 def _names(codes: type[IntEnum], values: Array) -> pd.Index:

@@ -119,6 +119,8 @@ def time_stop(world: World, vehicle: int, plan: Array, i: int, stepwise: bool) -
             return Rule.SHIFT
         if stop.riders > rules.max_riders:
             return Rule.SHARING
+        if stop.riders > 1 and not (r.allows_pooling and riders_allow_pooling(world, vehicle, plan, i)):
+            return Rule.SHARING
         return Rule.SEATS if stop.load > v.seats else broken
     stop.load -= stop.passengers
     stop.riders -= 1
@@ -129,6 +131,16 @@ def time_stop(world: World, vehicle: int, plan: Array, i: int, stepwise: bool) -
     if aboard_s > r.max_ride_s + EPS:
         return Rule.RIDE
     return Rule.DELAY if begin_s > r.due_s + EPS else broken
+
+
+@inline_kernel
+def riders_allow_pooling(world: World, vehicle: int, plan: Array, count: int) -> bool:
+    """Tell whether those aboard after the first `count` stops allow pooling. There must be somebody aboard.
+
+    If these stops break no rule, a rider who does not allow it is alone, and has boarded at the last of them or before
+    the plan. So one request decides.
+    """
+    return world.requests[plan[count - 1].request if count else world.aboard[vehicle, 0]].allows_pooling
 
 
 @inline_kernel

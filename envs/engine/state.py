@@ -68,6 +68,7 @@ REQUEST = record(
     changing="?",  # standing between the two vehicles of a transfer
     cut_off="?",  # aboard, on the way to a transfer that has been cancelled
     pooled="?",  # it has been aboard with another request
+    allows_pooling="?",  # if not, it is never aboard with another request
     due_s="f8",  # the latest drop-off, by `max_delay_s`
     direct_m="f4",  # from `origin`
     first_direct_m="f4",  # `direct_m` when the request was made

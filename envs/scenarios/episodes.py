@@ -21,12 +21,15 @@ from ridezoo.envs.scenarios.events import EventDemand
 from ridezoo.envs.scenarios.files import nearest_built_in
 from ridezoo.envs.scenarios.fleets import FleetOnDuty, read_fleet_on_duty
 from ridezoo.envs.scenarios.offers import OFFER, SHIFT, drivers_of, read_offers, taxis
+from ridezoo.envs.scenarios.records import as_column, as_records, holds_records
 from ridezoo.envs.scenarios.scenario import DAY_S, Scenario, seconds_of
 from ridezoo.envs.scenarios.selection import area_keys, select, timed_for
 from ridezoo.envs.scenarios.traffic import PRIVATE_TRIP, WARM_UP_S
 from ridezoo.rebalancers.partition import Partition
 
 DEMAND = np.dtype([("time_s", "f8"), ("origin", "i4"), ("destination", "i4"), ("passengers", "i4")])
+DEMAND_WITH_POOLING = np.dtype([*DEMAND.descr, ("allows_pooling", "?")])
+"""Takes the place of `DEMAND` where the trips say which riders will share a vehicle."""
 INCIDENT = np.dtype([("time_s", "f8"), ("vehicle", "i4"), ("breakdown", "?")])
 
 
@@ -49,14 +52,17 @@ class Stream(IntEnum):
 
 
 class Episode(NamedTuple):
-    """Everything that happens to a fleet, as opposed to what it does. In a hand-made one, records may be tuples.
+    """Everything that happens to a fleet, as opposed to what it does.
+
+    In a hand-made one, records are read by name from a structured array, a DataFrame or dicts, and by position from
+    tuples or lists.
 
     For example, `Episode([(0, 2, 7, 1)], [0])` has one request, at 0 s from node 2 to node 7 for one passenger, and one
     taxi, which starts at node 0.
     """
 
     requests: Array
-    """`DEMAND` records in order of time, which counts from the scenario's `start`."""
+    """`DEMAND` records in order of time, which counts from the scenario's `start`. They may add `allows_pooling`."""
     vehicles: Array
     """`OFFER` records in order of time. For a taxi fleet, the start nodes will do."""
     private_trips: Array = np.empty(0, PRIVATE_TRIP)
@@ -72,6 +78,11 @@ class Episode(NamedTuple):
     """With a fleet file, the row that each vehicle is from."""
     events: Array = np.empty(0, np.int64)
     """For each request, the number of the event that generated it, or -1. Empty: the window has no event."""
+
+
+def allows_pooling(records: Array) -> Array | None:
+    """Return whether each trip or request allows pooling, or `None` if they do not say, and so all allow it."""
+    return records["allows_pooling"] if "allows_pooling" in (records.dtype.names or ()) else None
 
 
 class Episodes:
@@ -170,11 +181,15 @@ class Episodes:
 
     def checked(self, episode: Episode, seed: int = 0) -> Episode:
         """Return a hand-made episode in the engine's types. If it lacks the riders' patience, the seed draws that."""
-        taxi_fleet = all(np.ndim(vehicle) == 0 and not isinstance(vehicle, np.void) for vehicle in episode.vehicles)
-        vehicles = taxis(self.scenario, episode.vehicles) if taxi_fleet else np.array(episode.vehicles, OFFER)
-        requests, incidents = np.array(episode.requests, DEMAND), np.array(episode.incidents, INCIDENT)
-        misses, private_trips = np.array(episode.misses, np.int64), np.array(episode.private_trips, PRIVATE_TRIP)
-        shifts, patience_s = np.array(episode.shifts, SHIFT), np.array(episode.patience_s, float)
+        if holds_records(episode.vehicles):
+            vehicles = as_records(episode.vehicles, OFFER, "vehicles")
+        else:
+            vehicles = taxis(self.scenario, as_column(episode.vehicles, OFFER["origin"], "start node of its vehicles"))
+        requests = as_records(episode.requests, DEMAND_WITH_POOLING, "requests", {"allows_pooling": True})
+        incidents = as_records(episode.incidents, INCIDENT, "incidents")
+        private_trips = as_records(episode.private_trips, PRIVATE_TRIP, "private trips")
+        shifts = as_records(episode.shifts, SHIFT, "shifts")
+        misses, patience_s = np.array(episode.misses, np.int64), np.array(episode.patience_s, float)
         nodes = np.r_[
             requests["origin"], requests["destination"], vehicles["origin"], np.maximum(vehicles["destination"], 0)
         ]
@@ -262,7 +277,8 @@ class Episodes:
         """Return the area's trips, or other `trips`, as `DEMAND` records. Times count from `offset_s` after `start`."""
         trips = trips or self.city.trips
         records = _window(trips, self._inside, _start_s(self.scenario, trips) + offset_s, duration_s)
-        demand = records[["clock_s", "origin", "destination", "passengers"]].astype(DEMAND)
+        dtype = DEMAND if allows_pooling(records) is None else DEMAND_WITH_POOLING
+        demand = records[["clock_s", *(dtype.names or ())[1:]]].astype(dtype)
         if self.scenario.party_size:
             demand["passengers"] = self.scenario.party_size
         return demand

@@ -58,6 +58,12 @@ class BidRewards(Settings):
         worth = self.worth(rides["direct_m"] / fleet.mean_trip[1], none, none, none, profit)
         return np.bincount(rides["lost_by"], worth, len(fleet))
 
+    def less_forfeits(self, rewards: Array, outcomes: Array, fleet: Fleet) -> Array:
+        """Return the vehicles' rewards less their `forfeits`. Each agent that acted pays, whatever its action was."""
+        if fleet.scenario.patience_s is None:
+            return rewards
+        return rewards - self.forfeits(fleet) * (outcomes["event"] != Event.BUSY.value)
+
     def __call__(self, outcomes: Array, fleet: Fleet) -> Array:
         illegal = outcomes["event"] == Event.ILLEGAL.value
         rewards, won = np.where(illegal, self.illegal, 0.0), outcomes["delivers"] & ~illegal
@@ -67,6 +73,4 @@ class BidRewards(Settings):
             times = rides["wait_s"] / trip_s, delay_s / trip_s, rides["drive_s"] / trip_s
             profit = profit_of(rides, fleet) if self.profit_weight else 0.0
             rewards[won] = self.worth(rides["direct_m"] / trip_m, *times, profit)
-        if fleet.scenario.patience_s is not None:
-            rewards -= self.forfeits(fleet) * (outcomes["event"] != Event.BUSY.value)
-        return rewards
+        return self.less_forfeits(rewards, outcomes, fleet)

@@ -134,7 +134,7 @@ class Fleet:
 
         Args:
             name: `paper`, `rich`, or another module of `envs/observations/`. The default is the scenario's.
-            vehicles: The numbers of the vehicles whose rows are wanted. The default is all of them.
+            vehicles: The numbers of the vehicles whose rows are wanted, or a boolean mask. The default is all of them.
 
         Returns:
             A new float32 array with a row for each of those vehicles, clipped to plus or minus 10.
@@ -148,9 +148,11 @@ class Fleet:
             self._observers[name] = cls() if hasattr(cls, "observe") else cls(self._engine, self.area)
         observer, wanted = self._observers[name], np.arange(len(self))
         if vehicles is not None:
-            if np.asarray(vehicles).dtype == bool:
-                warn("observe takes the numbers of vehicles, and reads a mask as 0 and 1. Pass np.flatnonzero(mask).")
-            wanted = wanted[np.asarray(vehicles, dtype=int)]
+            chosen = np.asarray(vehicles)
+            is_mask = chosen.dtype == bool and chosen.shape == wanted.shape
+            if chosen.dtype == bool and not is_mask:
+                warn(f"observe needs a mask of {len(self)} vehicles, and reads one of shape {chosen.shape} as 0 and 1.")
+            wanted = wanted[chosen if is_mask else chosen.astype(int)]
         if hasattr(observer, "observe"):
             rows = per_vehicle(self, observer.observe(self), f"observation {name}", 2)[wanted].astype(np.float32)
             if rows.shape[-1] != len(observer.features):

@@ -21,7 +21,7 @@ __all__ = ["PlanError", "Planner", "Verdict"]
 T = TypeVar("T")
 REASONS = {
     Rule.SEATS: "more passengers would be aboard than there are seats",
-    Rule.SHARING: "two requests would be aboard at once, and sharing is off",
+    Rule.SHARING: "two requests would be aboard at once, and sharing is off or one does not allow pooling",
     Rule.WAIT: "a rider would be picked up after max_wait_s, or too late for max_delay_s",
     Rule.RIDE: "a rider would be aboard for longer than max_detour x direct + detour_slack_s",
     Rule.ORDER: "a rider must be picked up once, unless aboard, and then dropped off once",

@@ -13,11 +13,15 @@ PREDICTION_S = 600.0
 
 
 def measure(logs: Logs) -> dict[str, float]:
-    """Return the metrics of one episode, without its warm-up. A mean over nobody is NaN."""
+    """Return the metrics of one episode, without its warm-up. A mean over nobody is NaN.
+
+    An episode that is not done is measured up to its present, and `unfinished` counts the requests that are still open.
+    """
     whole, requests = legs(logs), counted(logs.requests)
     served, driven = counted(rides(logs, whole)), counted_legs(whole, logs.vehicles)
     fleet = vehicle_totals(driven)
     status, total_km = requests["status"], fleet["km"].sum()
+    unfinished = int(status.isin(["pending", "assigned", "aboard"]).sum())
     late = served["ride_s"] > served["max_ride_s"] + LATE_S
     late |= served["dropoff_s"] > served.get("due_s", np.inf) + LATE_S
     return {
@@ -49,6 +53,7 @@ def measure(logs: Logs) -> dict[str, float]:
         "stranded": int((status == "stranded").sum()),
         "transfers": int((served["legs"] - 1).sum()),
         "walk_mean_m": served["walk_m"].mean(),
+        **({"unfinished": unfinished} if unfinished else {}),
         **_costs(logs, driven, served),
         **(_traffic(traffic) if len(traffic := counted(logs.traffic)) else {}),
         **({"cancelled": int((status == "cancelled").sum())} if "cancelled_s" in requests else {}),
@@ -107,7 +112,10 @@ def accounts(logs: Logs, driven: pd.DataFrame) -> pd.DataFrame:
     def by_vehicle(values: pd.Series, how: str = "sum") -> pd.Series:
         return values.groupby(driven["vehicle"]).agg(how).reindex(vehicles.index, fill_value=0)
 
-    overtime_h = (by_vehicle(dropoffs["depart_s"], "max") - vehicles["paid_until_s"]).clip(lower=0) / 3600
+    worked_until_s = by_vehicle(dropoffs["depart_s"], "max")
+    if "truncated_s" in vehicles:
+        worked_until_s = worked_until_s.astype(float).mask(vehicles["busy"], np.inf).clip(upper=vehicles["truncated_s"])
+    overtime_h = (worked_until_s - vehicles["paid_until_s"]).clip(lower=0) / 3600
     paid_h = (vehicles["paid_until_s"] - vehicles["paid_from_s"]) / 3600 + overtime_h
     all_km, revenue = by_vehicle(driven["km"]), by_vehicle(_fares_at_dropoffs(logs.requests, stops))
     operators_share = (1 - vehicles["own_trip_m"] / 1000 / all_km.where(all_km > 0)).fillna(0)

@@ -41,6 +41,19 @@ def played(simulation, policy="insertion"):
     return simulation.logs().requests
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_drivers_who_carry_nobody_cost_nothing_when_the_fastest_routes_change(seed):
+    city, rng = random_city(seed), np.random.default_rng(seed)
+    factors = rng.uniform(0.2, 8, (2, len(city.streets.edges)))
+    city = slowed(city, *factors, at_s=(CHANGE_S, CHANGE_S + 60))
+    offers = [driver(time_s, *rng.choice(len(city.streets), 2, replace=False)) for time_s in range(0, 160, 10)]
+    simulation = start([(400, 0, 1, 1)], offers, city=city, fares=True)
+    while not simulation.done:
+        simulation.step(None)
+    metrics = measure(simulation.logs())
+    assert metrics["driven_km"] > 1 and metrics["running_cost"] == pytest.approx(0, abs=1e-4)
+
+
 def test_a_vehicle_finishes_its_edge_at_the_old_time_and_drives_on_at_the_new():
     # After 5 s of boarding, it is between nodes 5 and 6 at 60 s. Four blocks of 30 s remain.
     simulation = start([(0, 0, 10, 1)], [0], city=slowed(line(), 3), boarding_s=5)

@@ -44,7 +44,7 @@ def single_step(action):
         (lambda env: env.reset(options={"episodes": None}), "ignores the option 'episodes'"),
         (lambda env: env.reset(options={"seed": 1}), "ignores the option 'seed'"),
         (lambda env: env.render(), "render_mode"),
-        (lambda env: env.simulation.fleet.observe("paper", np.ones(5, bool)), "reads a mask"),
+        (lambda env: env.simulation.fleet.observe("paper", np.ones(3, bool)), "needs a mask of 5"),
         (lambda env: ridezoo.evaluate(seeds=[0.5], **TINY), "whole numbers"),
     ],
 )

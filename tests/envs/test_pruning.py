@@ -32,6 +32,7 @@ extras = st.sampled_from(
         {"traffic": "mfd", "jam_vehicles": 90},
         {"delays_per_hour": 1},
         {"patience_s": 60},
+        {"lone_riders": True},
     ]
 )
 weights = st.sampled_from(
@@ -53,7 +54,7 @@ def town():
     return city_of(graph_of([(100 * (node % SIDE), 100 * (node // SIDE)) for node in range(SIDE**2)], edges))
 
 
-def busy_town(seed, *, shifts=False, drivers=False, **keys):
+def busy_town(seed, *, shifts=False, drivers=False, lone_riders=False, **keys):
     """Half of the vehicles start at two nodes, where they are twins unless their seats or shifts differ."""
     rng, nodes = np.random.default_rng(seed), SIDE**2
     origin = rng.integers(nodes, size=REQUESTS)
@@ -73,7 +74,8 @@ def busy_town(seed, *, shifts=False, drivers=False, **keys):
         parts["private_trips"] = [(time_s, 300) for time_s in np.sort(rng.uniform(0, 40, 50))]
     if "delays_per_hour" in keys:
         parts["incidents"] = [(t, rng.integers(VEHICLES), rng.random() < 0.3) for t in range(0, SPAN_S, 15)]
-    simulation.reset(seed, episode=Episode(list(zip(times, *ends, parties, strict=True)), **parts))
+    pooling = [rng.random(REQUESTS) < 0.6] if lone_riders else []
+    simulation.reset(seed, episode=Episode(list(zip(times, *ends, parties, *pooling, strict=True)), **parts))
     return simulation
 
 
@@ -167,7 +169,7 @@ def singles_of_all(world, requests, terms, search, costs):
 
 
 @settings(max_examples=20)
-@given(seed=seeds, keys=rules, extra=st.sampled_from([{}, {"shifts": True}, {"drivers": True}]))
+@given(seed=seeds, keys=rules, extra=st.sampled_from([{}, {"shifts": True}, {"drivers": True}, {"lone_riders": True}]))
 def test_the_single_trips_of_alonso_mora(seed, keys, extra):
     for engine in moments(simulation := busy_town(seed, **keys | extra), "insertion"):
         world, requests = engine.world, simulation.fleet.waiting
