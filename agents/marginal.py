@@ -42,7 +42,8 @@ class Marginal:
     def act(self, fleet: Fleet, rng: np.random.Generator) -> Array:
         vehicles, (trip_s, trip_m) = fleet.choosing, fleet.mean_trip
         if not len(vehicles):
-            return fleet.default_actions()
+            takes_prices = planning_mode(fleet.scenario).takes_priorities
+            return np.zeros((len(fleet), SLOTS)) if takes_prices else fleet.default_actions()
         quotes, rides = fleet.quotes[vehicles], fleet.requests[fleet.perceived[vehicles]]
         seen, planning = fleet.observe("rich", vehicles), fleet.scenario.planning
         prices = np.zeros((len(fleet), SLOTS))

@@ -26,7 +26,7 @@ class DecisionVecEnv(VehicleVecEnv):
     The vehicles come from as many simulations as it takes. If more vehicles must decide than `num_envs` has room for,
     the extra vehicles do not bid in that step, so `num_envs` should be several times the number that choose in a step.
     The other arguments are those of `Simulation`, where agents must plan ahead. The reward is `GainRewards()` unless
-    another is given.
+    another is given. Each info has the `episode`, and the vehicle's `terminal_observation` after its choice.
     """
 
     def __init__(self, scenario: str | Path | Scenario = "demo-rush", num_envs: int = 512, **arguments: Any) -> None:
@@ -53,13 +53,18 @@ class DecisionVecEnv(VehicleVecEnv):
         self._actions = self._by_place(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
-        rewards, begin = np.empty(self.num_envs, np.float32), 0
+        rewards, last_observations, begin = np.empty(self.num_envs, np.float32), list[Array](), 0
         for simulation, vehicles in self._deciding:
             actions, places = simulation.action_type.no_bids(simulation.fleet), slice(begin, begin + len(vehicles))
             actions[vehicles], begin = self._actions[places], places.stop
             simulation.step(actions)
             rewards[places] = simulation.rewards()[vehicles]
-        return self._gather(), rewards, np.ones(self.num_envs, bool), [{} for _ in range(self.num_envs)]
+            last_observations.extend(_observe(simulation, vehicles))
+        infos = [
+            {"terminal_observation": last, "TimeLimit.truncated": False, "episode": {"r": reward, "l": 1}}
+            for last, reward in zip(last_observations, rewards.tolist(), strict=True)
+        ]
+        return self._gather(), rewards, np.ones(self.num_envs, bool), infos
 
     def action_masks(self) -> Array:
         """Return a row of legal actions for each place."""
@@ -77,8 +82,7 @@ class DecisionVecEnv(VehicleVecEnv):
             self._deciding.append((simulation, vehicles))
             free -= len(vehicles)
         self._masks = np.concatenate([s.fleet.action_mask[vehicles] for s, vehicles in self._deciding]).astype(bool)
-        seen = (s.observe()[v] if s.observer else s.fleet.observe(vehicles=v) for s, v in self._deciding)
-        return np.concatenate(list(seen))
+        return np.concatenate([_observe(simulation, vehicles) for simulation, vehicles in self._deciding])
 
     def _another(self) -> Simulation:
         simulation = self._first.twin()
@@ -96,3 +100,7 @@ class DecisionVecEnv(VehicleVecEnv):
                 simulation.step(simulation.action_type.no_bids(simulation.fleet))
             simulation.reset()
         raise nothing_to_learn(f"{FRUITLESS_EPISODES} episodes")
+
+
+def _observe(simulation: Simulation, vehicles: Array) -> Array:
+    return simulation.observe()[vehicles] if simulation.observer else simulation.fleet.observe(vehicles=vehicles)

@@ -39,9 +39,7 @@ class GainRewards:
     def __call__(self, outcomes: Array, fleet: Fleet) -> Array:
         """Return the rewards of a step in which no vehicle bid."""
         rewards = np.where(outcomes["event"] == Event.ILLEGAL.value, self.rewards.illegal, 0.0)
-        if fleet.scenario.patience_s is not None:
-            rewards -= self.rewards.forfeits(fleet) * (outcomes["event"] != Event.BUSY.value)
-        return rewards
+        return self.rewards.less_forfeits(rewards, outcomes, fleet)
 
     def before_step(self, fleet: Fleet, answer: Array | Bids | None) -> RewardFunction:
         """Appraise the bids while the plans are as the agents saw them, and return the reward of this step."""

@@ -119,7 +119,8 @@ class GuidedAgents(NamedTuple):
 
     def act(self, fleet: Fleet, rng: np.random.Generator) -> Array | Bids:
         if not len(fleet.choosing):
-            return fleet.default_actions()
+            actions = fleet.default_actions()
+            return Bids(actions, np.full(len(fleet), np.nan)) if self.priorities else actions
         alike = not (self.sample or self.rewards.profit_weight)  # else twins differ by chance, or by their costs
         options = appraise(fleet, self.value, self.rewards, twins=not alike)
         if self.actor is None:

@@ -91,15 +91,14 @@ def guided_step(
     actions, log_probs = agents.actor.sample(options.inputs, options.masks, rng)
     wanted = options.of_bids(fleet.perceived[options.vehicles], actions)
     simulation.step(as_bids(fleet, options, actions))
-    won = simulation.engine.outcomes["delivers"][options.vehicles]
+    outcomes, shaped = simulation.engine.outcomes, np.zeros(len(fleet))
+    won = outcomes["delivers"][options.vehicles]
     earned[options.vehicles[won]] = options.of_bids(options.worth, actions)[won]
-    rewards = shaped_rewards(wanted, options.of_bids(options.gains, actions), won, rival_share)
-    if fleet.scenario.patience_s is not None:
-        forfeits = agents.rewards.forfeits(fleet)
-        earned, rewards = earned - forfeits, rewards - won * forfeits[options.vehicles]
+    shaped[options.vehicles] = shaped_rewards(wanted, options.of_bids(options.gains, actions), won, rival_share)
+    rewards = agents.rewards.less_forfeits(shaped, outcomes, fleet)[options.vehicles]
     ends = np.zeros(len(actions)), np.full(len(actions), TERMINAL)
     decisions.append(Transitions(options.inputs, options.masks, actions, log_probs, rewards, *ends))
-    return earned, len(actions)
+    return earned - agents.rewards.forfeits(fleet), len(actions)
 
 
 def shaped_rewards(wanted: Array, gains: Array, won: Array, rival_share: float) -> Array:

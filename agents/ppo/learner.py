@@ -11,6 +11,7 @@ from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer, MaskableR
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
 
+from ridezoo.agents.learned.algorithm import LARGEST_WEIGHT
 from ridezoo.agents.learned.config import TrainingConfig
 from ridezoo.agents.learned.layers import copy_layers, copy_tensor
 from ridezoo.agents.learned.torch_state import checked_device, load_state, state_of
@@ -109,8 +110,10 @@ class MaskablePPOLearner(MaskablePPO):
         self._current_progress_remaining = 1 - min(progress, 1)
         try:
             self.train()
-        except ValueError as error:  # this is how torch's distributions refuse logits that are not finite
-            raise FloatingPointError(error) if "constraint" in str(error) else error from None
+        except ValueError as error:  # torch's distributions refuse logits that are not finite in this way, too
+            if all((weight.abs() < LARGEST_WEIGHT).all() for weight in self.policy.parameters()):
+                raise
+            raise FloatingPointError(error) from None
         statistics = {name.removeprefix("train/"): float(value) for name, value in self.logger.name_to_value.items()}
         reward = float(rollout.rewards[closed].mean())
         return {name: statistics[name] for name in STATISTICS} | {"reward_per_decision": reward}

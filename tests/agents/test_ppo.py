@@ -89,6 +89,16 @@ def test_discounting_follows_elapsed_time(discount_s, best):
     assert simulation.fleet.perceived[0, chosen - 2] == ["far", "near"].index(best)
 
 
+def test_an_error_is_divergence_only_if_the_weights_have_diverged():
+    rollout = Transitions.blank(8, 20)._replace(masks=np.ones((8, 5), np.int8), successors=np.full(8, TERMINAL))
+    learner = MaskablePPOLearner(20, TrainingConfig(hidden=[8]), seed=0)
+    with pytest.raises(ValueError, match="constraint"):
+        learner.update(rollout._replace(observations=rollout.observations + np.nan), 0, RNG)
+    learner.policy.action_net.bias.data[0] = np.nan
+    with pytest.raises(FloatingPointError):
+        learner.update(rollout, 0, RNG)
+
+
 def test_a_rollout_one_longer_than_a_minibatch_gives_no_nan():
     config = TrainingConfig(batch_size=8, observation="paper")
     rollout = Transitions.blank(9, 20)._replace(

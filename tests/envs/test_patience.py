@@ -131,6 +131,24 @@ def test_the_value_is_taught_of_riders_who_are_lost_while_nobody_has_a_choice():
     assert any(earned < 0 and choices == 0 for earned, choices in steps)
 
 
+def test_guided_ppo_learns_from_the_rewards_that_gain_rewards_gives():
+    keys, reward = (
+        SMALL | {"requests": 600, "vehicles": 30, "breakdowns_per_hour": 10, "delays_per_hour": 60},
+        GainRewards(),
+    )
+    simulation, rng = Simulation(reward=reward, planning="ahead", patience_s=400, **keys), np.random.default_rng(0)
+    simulation.reset(0)
+    agents, charged_without_winning = PPO(shipped="rush")._agents, 0
+    while not simulation.done:
+        vehicles, decisions = simulation.fleet.choosing, []
+        if guided_step(simulation, agents, 1, rng, decisions)[1]:
+            assert decisions[0].rewards == pytest.approx(simulation.rewards()[vehicles], abs=1e-5)
+            charged_without_winning += (
+                decisions[0].rewards[~simulation.engine.outcomes["delivers"][vehicles]] < 0
+            ).sum()
+    assert charged_without_winning
+
+
 @pytest.mark.parametrize(("patience_s", "earns"), [(10, True), (9, False)])
 def test_the_value_is_not_taught_that_a_declined_ride_was_earned(patience_s, earns):
     simulation, rng = market([(0, 1, 7, 1)], [0], patience_s=[patience_s], planning="ahead"), np.random.default_rng(0)
@@ -149,7 +167,7 @@ def test_nothing_that_a_policy_is_handed_differs_before_a_rider_leaves():
         simulation.step([2])
         fleet = simulation.fleet
         arrays = [fleet.world.requests, fleet.vehicles, fleet.quotes, fleet.observe("rich"), fleet.world.clock]
-        return repr([array.tolist() for array in arrays]), repr(simulation.rebalancing._view().pending_time_s)
+        return repr([array.tolist() for array in arrays]), repr(simulation.rebalancing.view().pending_time_s)
 
     assert handed([60, 20]) == handed([900, 700])
 

@@ -89,6 +89,20 @@ def test_every_place_holds_a_real_choice_and_gets_its_own_reward():
     np.testing.assert_array_equal(play(), play())
 
 
+def test_each_decision_ends_with_its_return_and_what_the_vehicle_sees_after_it():
+    def clock_and_number(fleet):
+        return np.c_[np.full(len(fleet), fleet.now_s), np.arange(len(fleet))]
+
+    env = DecisionVecEnv(num_envs=20, observation=clock_and_number, reward=lambda o, _: o["event"], **TINY)
+    env.seed(0)
+    before = env.reset()
+    _, rewards, _, infos = env.step(np.full(20, 2))
+    after = before + np.array([env.simulations[0].scenario.step_s, 0])
+    np.testing.assert_array_equal([info["terminal_observation"] for info in infos], after)
+    assert [info["episode"] for info in infos] == [{"r": reward, "l": 1} for reward in rewards] and rewards.all()
+    assert not any(info["TimeLimit.truncated"] for info in infos)
+
+
 @pytest.mark.parametrize("seed", [None, 3])
 def test_supersuits_copies_play_different_episodes(seed):
     import supersuit
