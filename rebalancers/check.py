@@ -1,5 +1,6 @@
 """A test of a rebalancer on awkward cases, for its author to run."""
 
+import pkgutil
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ def check_rebalancer(rebalancer: Any) -> None:
     """Raise an `AssertionError` that lists every case in which a rebalancer fails. It takes a SPEC, class or instance.
 
     Each case is a few calls on the generated city, made twice with the same seed. The rebalancer must return valid
-    targets, leave the view alone, and return the same targets both times.
+    targets, leave the view alone, and return the same targets both times. One that has `watch` is first shown a fleet
+    with the case's vehicles and requests, which stays at the start of its episode.
     """
     plugin, network = REBALANCERS.load(rebalancer), Network(demo_streets())
     spread = np.random.default_rng(0).integers(len(network), size=200)
@@ -74,6 +76,21 @@ def snapshot(network: Network, now_s: float, vehicle_node: Array, origins: Array
     )
 
 
+def _fleet_of(view: View) -> Any:
+    """Return a fleet with a view's vehicles and requests. The env builds on this package, so it is found by name."""
+    api = pkgutil.resolve_name("ridezoo")
+    simulation = api.Simulation("demo", vehicles=len(view.vehicle_node), max_wait_s=view.max_wait_s)
+    columns = view.pending_time_s, view.pending_origin, view.pending_destination, view.pending_passengers
+    simulation.reset(0, episode=api.Episode(np.column_stack(columns), view.vehicle_node))
+    return simulation.fleet
+
+
 def _answers(plugin: Plugin, views: list[View], idle: Array) -> list[list[int]]:
     rebalancer, rng = plugin.fresh(), np.random.default_rng(0)
+    if hasattr(rebalancer, "watch"):
+        fleet = _fleet_of(views[0])
+        try:
+            rebalancer.watch(fleet)
+        except Exception as error:
+            raise PluginError.raised("rebalancer", plugin.name, 0.0, error) from error
     return [ask_rebalancer(rebalancer, plugin.name, view, idle, rng).tolist() for view in views]

@@ -34,7 +34,7 @@ class ByValue:
         self._features: PlanFeatures | None = None
 
     def watch(self, planner: Planner) -> None:
-        """Be shown the fleet of an episode. Without one, as in `check_rebalancer`, all vehicles stay."""
+        """Be shown the fleet of an episode. Without one, all vehicles stay."""
         self._features = PlanFeatures(planner)
 
     def rebalance(self, view: View, vehicles: Array, rng: np.random.Generator) -> Array:

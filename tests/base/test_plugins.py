@@ -204,6 +204,20 @@ def test_the_check_names_the_case_that_fails(folder, body, case):
         check_rebalancer(rebalancer_that(folder, body))
 
 
+def test_the_check_shows_the_fleet_of_each_case_to_a_rebalancer_that_watches():
+    class Watching:
+        def watch(self, fleet):
+            self.fleet = fleet
+
+        def rebalance(self, view, vehicles, rng):
+            assert len(self.fleet.network) == len(view.network)
+            assert self.fleet.vehicles["node"].tolist() == view.vehicle_node.tolist()
+            return self.fleet.requests["origin"][view.pending_request[0]].repeat(len(vehicles))
+
+    with pytest.raises(AssertionError, match=r"fails 1 of 8 cases.\nno demand"):
+        check_rebalancer(Watching)
+
+
 def test_a_built_in_name_wins_over_a_folder_of_that_name(folder):
     (folder / "greedy").mkdir()
     assert type(POLICIES.load("greedy").fresh()).__name__ == "Greedy"
