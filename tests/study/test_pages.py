@@ -10,7 +10,7 @@ import ridezoo
 from ridezoo.study.exports import to_csv, to_latex, to_markdown
 from ridezoo.study.replay.timeline import Timeline
 from ridezoo.study.results import Results, read_run
-from tests.cities import SMALL
+from tests.cities import SMALL, line_graph
 
 NAME = '=</script><b id="injected">$a_b$ & 100%|</b>'
 KEYS = SMALL | {"vehicles": 30, "perception_radius_s": 60}
@@ -71,7 +71,7 @@ def test_the_report_shows_the_summarys_numbers_and_every_figure(folder, page):
     for policy, rebalancer, served, *_ in rows("differences"):
         gain = runs[policy, rebalancer]["served_pct"] - runs["greedy", "none"]["served_pct"]
         assert served.startswith(f"{gain.mean():+z.1f} ±")
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 900)") == [True] * 8
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 900)") == [True] * 9
 
 
 def test_the_exported_files_hold_the_same_numbers(folder):
@@ -106,6 +106,25 @@ def test_a_moved_folder_of_one_seed_with_nobody_served_still_gives_a_report(tmp_
     assert "1 seed, so no interval" in text and "±" not in text
     with pytest.raises(ridezoo.InputError, match="Choices: greedy"):
         ridezoo.report(tmp_path / "b", baseline="ppo")
+
+
+@pytest.mark.parametrize("vary", [None, {"warm_up_s": [0, 600]}])
+def test_runs_whose_requests_all_fall_in_the_warm_up_still_give_a_report(tmp_path, unrendered, vary):
+    trips = pd.DataFrame({"time": ["18:00:10", "18:00:20"], "origin_node": [101, 105], "destination_node": 109})
+    keys = {"graph": line_graph(), "trips": trips, "vehicles": 2, "start_at": "random", "fares": True, "end": "18:20"}
+    ridezoo.evaluate(seeds=2, out=tmp_path, report=False, **keys, **{"vary": vary} if vary else {"warm_up_s": 600})
+    text = ridezoo.report(tmp_path).read_text()
+    assert "runs have no request after the warm-up" in text and ("Lorenz" in text) == bool(vary)
+
+
+@pytest.mark.parametrize("name", ["replay.html", "replay.gif"])
+def test_a_run_that_ends_before_the_first_shift_has_a_replay(tmp_path, monkeypatch, name):
+    monkeypatch.setattr("ridezoo.study.replay.GIF_FRAMES", 2)
+    (fleet := tmp_path / "fleet.csv").write_text("count,shift_start\n3,20:00\n")
+    trips = pd.DataFrame({"time": ["18:00:10", "18:00:20"], "origin_node": [101, 105], "destination_node": 109})
+    keys = {"graph": line_graph(), "trips": trips, "fleet": str(fleet), "start_at": "random", "end": "21:00"}
+    ridezoo.evaluate(seeds=1, out=tmp_path / "out", report=False, **keys)
+    assert ridezoo.replay(tmp_path / "out", tmp_path / name).stat().st_size
 
 
 def test_a_users_name_stays_text_in_the_replay(folder, page):

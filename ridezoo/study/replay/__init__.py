@@ -30,7 +30,7 @@ def write_replay(
     if path.suffix.lower() not in (".html", ".htm", ".gif"):
         raise InputError(f"Cannot write a replay as {path.name}: the name must end in .html or .gif.")
     stored = read_run(folder)
-    last_s = max(stored.logs.stops["depart_s"].max(), stored.logs.requests["time_s"].max(), 1)
+    last_s = np.r_[stored.logs.stops["depart_s"], stored.logs.requests["time_s"], 1].max()
     if not 0 <= 60 * skip_minutes < last_s or not (minutes is None or minutes > 0):
         raise InputError(f"The run lasts {last_s / 60:.0f} minutes. Skip fewer than that, and show more than 0.")
     begin_s = 60 * skip_minutes

@@ -27,7 +27,7 @@ class Timeline:
         self.area = np.flatnonzero(in_area(self.scenario, streets.lonlat))
         self._data = run.record["summary"]["data"]
         tracks = self._tracks(run)
-        self.frames, self.first = np.concatenate(tracks), np.cumsum([0, *map(len, tracks)])
+        self.frames, self.first = np.concatenate([np.empty(0, FRAME), *tracks]), np.cumsum([0, *map(len, tracks)])
 
         requests, zones = run.logs.requests, run.logs.zones
         until_s = requests["pickup_s"].fillna(requests.get("cancelled_s", np.nan))
@@ -45,7 +45,7 @@ class Timeline:
         """Return the picture of a moment."""
         frames, xy = self.frames, self.streets.xy
         spans = itertools.pairwise(self.first)
-        now = np.array([a + max(np.searchsorted(frames["time_s"][a:b], time_s, "right") - 1, 0) for a, b in spans])
+        now = np.array([a + max(frames["time_s"][a:b].searchsorted(time_s, "right") - 1, 0) for a, b in spans], int)
         here, there = frames[now], frames[np.minimum(now + 1, self.first[1:] - 1)]
         share = np.clip((time_s - here["time_s"]) / np.maximum(there["time_s"] - here["time_s"], 1e-9), 0, 1)[:, None]
         position, present = (1 - share) * xy[here["node"]] + share * xy[there["node"]], here["activity"] != ABSENT

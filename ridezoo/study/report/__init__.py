@@ -36,7 +36,8 @@ def _write(results: Results, baseline: str | None) -> Path:
     base = result_tables.find_baseline(summary, baseline)
     groups = [runs for _, runs in summary.groupby(group_keys(summary), sort=False, dropna=False)]
     names = result_tables.row_names(summary)
-    profiles = [Profile.of(name, runs, results) for name, runs in zip(names, groups[:MOST_DRAWN], strict=False)]
+    drawn = zip(names, groups[:MOST_DRAWN], strict=False)
+    profiles = [Profile.of(name, runs, results) for name, runs in drawn if runs["requests"].any()]
     records = [read_record(results.folder / RUNS / run) for run in summary["run"]]
 
     exports = results.folder / EXPORTS
@@ -54,6 +55,8 @@ def _write(results: Results, baseline: str | None) -> Path:
         images[name] = base64.b64encode(png.getvalue()).decode()
 
     notes = caveats(summary)
+    if empty := int((summary["requests"] == 0).sum()):
+        notes.append(f"{empty} of {len(summary)} runs have no request after the warm-up. Set warm_up_s lower.")
     if len(groups) > MOST_DRAWN:
         notes.append(f"The figures after the first three show the first {MOST_DRAWN} of {len(groups)} rows.")
     page = render_page(

@@ -24,14 +24,17 @@ def all_figures(summary: pd.DataFrame, names: list[str], profiles: list[Profile]
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield "comparison", _comparison(summary, names)
-        yield "service_against_empty_km", trade_off.service_against_empty_km(summary)
-        yield "requests_against_distance", service.requests_against_distance(summary, names)
-        yield "service_by_length_and_area", service.by_length_and_area(profiles)
-        for draw in (_distributions, _service_over_time, _occupancy, _unserved_map, _fairness):
-            yield draw.__name__.lstrip("_"), draw(profiles)
+        if summary["requests"].any():
+            yield "service_against_empty_km", trade_off.service_against_empty_km(summary)
+            yield "requests_against_distance", service.requests_against_distance(summary, names)
+        if profiles:
+            yield "service_by_length_and_area", service.by_length_and_area(profiles)
+            for draw in (_distributions, _service_over_time, _occupancy, _unserved_map, _fairness):
+                yield draw.__name__.lstrip("_"), draw(profiles)
         if "profit" in summary:
             yield "money", money.revenue_and_costs(summary, names)
-            yield "earnings", money.earnings(profiles)
+            if profiles:
+                yield "earnings", money.earnings(profiles)
 
 
 def _comparison(summary: pd.DataFrame, names: list[str]) -> Figure:

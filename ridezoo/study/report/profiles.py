@@ -49,7 +49,7 @@ class Profile(NamedTuple):
             driven, asked = legs(run.logs), counted(run.logs.requests)
             columns = {"node": node_indices(streets, asked["origin"]), "served": asked["status"] == "served"}
             ends = {end: streets.xy[node_indices(streets, asked[end])] for end in ("origin", "destination")}
-            centre = np.median(np.concatenate(list(ends.values())), axis=0)
+            centre = np.median(np.concatenate(list(ends.values())), axis=0) if len(asked) else 0.0
             columns |= {f"{end}_m": np.linalg.norm(xy - centre, axis=1) for end, xy in ends.items()}
             wait_s = rides(run.logs, driven)["wait_s"].reindex(asked.index)
             requests.append(asked[["time_s", "direct_m"]].assign(**columns, wait_s=wait_s))
