@@ -20,6 +20,7 @@ def as_records(given: Any, dtype: np.dtype[Any], what: str, optional: Mapping[st
             some record gives it.
     """
     names, optional = dtype.names or (), optional or {}
+    columns: dict[str, Any]
     if _field_names(given) is None:
         rows = [_by_name(row, names, optional, what) for row in given]
         present = [name for name in names if name not in optional or any(name in row for row in rows)]
