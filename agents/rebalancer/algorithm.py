@@ -64,7 +64,7 @@ class RebalancerAlgorithm(NetworkAlgorithm):
     defaults: ClassVar[Mapping[str, Any]] = {
         "rebalancer": "none",  # the env's agent takes its place
         "fleet_scales": [1.0, 0.85, 1.1],
-        "decisions": 100_000,
+        "decisions": 45_000,
         "hidden": [64],
         "batch_size": 1024,
         "learning_rate": 3e-3,

@@ -25,6 +25,8 @@ FLOOR, CENTRE = 0.2, 0.5
 """A weighted count `x` enters the hidden layer as `log(FLOOR + x) - CENTRE`."""
 ROUNDS = 4
 """Moves are chosen in at most this many rounds, each with a new gradient."""
+ROUND_SHARE = 0.01
+"""A round moves about this share of the fleet at most. Without the limit, exploration would scatter the fleet."""
 
 
 class Neighbourhoods:
@@ -108,12 +110,13 @@ def choose_moves(value: ZoneValue, observation: Array, around: Neighbourhoods, c
     """
     after, shares, zones = observation.copy(), observation[:, IDLE].copy(), np.arange(len(observation))
     worth, refused = value.vehicle_values(after, around), np.zeros(len(zones), bool)
+    most = max(round(ROUND_SHARE * (observation[:, IDLE].sum() + observation[:, RELOCATING:FORECAST].sum())), 3)
     for _ in range(ROUNDS):
         sources = np.flatnonzero(after[:, IDLE])
         gains = worth[zones, RELOCATING + around.arrival_period[sources]] - worth[sources, IDLE, None] - costs[sources]
         gains[refused | (sources[:, None] == zones)] = 0
         moves = []
-        while gains.size and (gain := gains.max()) > 0:
+        while len(moves) < most and gains.size and (gain := gains.max()) > 0:
             row, target = divmod(gains.argmax(), len(zones))
             moves.append((sources[row], target, gain))
             gains[row] = gains[:, around.arrival_period[target] == 0] = 0

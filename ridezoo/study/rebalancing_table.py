@@ -13,22 +13,29 @@ from ridezoo.study.reproduce.sections import Section, by, table_notes
 SCENARIOS, POLICY, SEEDS = ("manhattan-rebalance", "manhattan-events"), "insertion", 5
 KM_PER_POINT = 1200
 SCORE = Metric("score", "score", 1)
-FORECASTS = ("recent", "history", "oracle")
+FOR_HISTORY = {
+    "proportional": "partition=120,refresh_s=135,supply_s=1500,max_move_s=1400,horizon_s=1100",
+    "flow": "zone_m=570,horizon_s=200,hourly_cost=1.2,min_gain=0.024,refresh_s=45",
+    "mpc": "period_s=780,safety=3.7,vehicles_per_request=0.17,hourly_cost=0.17,min_gain=0.017",
+}
 TUNED = {
-    "d2r2 tuned": "d2r2",
-    "drbd tuned": "drbd",
-    "value tuned": "value",
-    "flow tuned, recent": "flow",
-    "flow tuned, history": "flow,forecast=history",
-    "flow tuned, oracle": "flow,forecast=oracle",
+    "fixed-zones tuned": "fixed-zones,cell_m=500",
+    "d2r2 tuned": "d2r2,demand=recent,refresh_s=30,window_s=260,distance_s=640,min_zones=33",
+    "drbd tuned": "drbd,refresh_s=45,window_s=740,distance_s=400,clusters=22",
+    "flow tuned": "flow,zone_m=520,horizon_s=81,hourly_cost=0.49,min_gain=0.0047,refresh_s=120,memory_s=3700",
+} | {
+    f"{name} tuned, {forecast}": f"{name},forecast={forecast},{settings}"
+    for name, settings in FOR_HISTORY.items()
+    for forecast in ("history", "oracle")
 }
 """Settings that were chosen on the morning, where they are not the defaults. An oracle has those of `history`."""
+DEFAULTS = ("none", "depots", "reactive", "d2r2", "drbd", "value", "equal", "proportional", "flow", "mpc", "learned")
 REBALANCERS = (
-    {name: name for name in ("none", "fixed-zones", "depots", "reactive", "d2r2", "drbd", "equal")}
+    {name: name for name in DEFAULTS}
     | {
         f"{name}, {forecast}": f"{name},forecast={forecast}"
-        for name in ("proportional", "flow", "mpc", "learned")
-        for forecast in FORECASTS
+        for name in ("flow", "learned")
+        for forecast in ("history", "oracle")
     }
     | TUNED
 )
@@ -53,7 +60,10 @@ def _ranking(title: str, summary: pd.DataFrame) -> Section:
     summary = summary.loc[means.sort_values(ascending=False, kind="stable").index]
     metrics = [m for m in (SCORE, SERVED, EVENT_SERVED, DISTANCE, EMPTY_KM, WAIT, CPU) if m.column in summary]
     table, rows = compare(summary, metrics).drop(columns="policy"), by(summary, "rebalancer")
-    notes = [f"The score is the percentage served, less one point for each {KM_PER_POINT:,} empty km."]
+    notes = [
+        f"The score is the percentage served, less one point for each {KM_PER_POINT:,} empty km. "
+        "A row that names no forecast uses recent, or none."
+    ]
     if "oracle" in summary:
         best = summary.loc[summary["oracle"].notna(), "rebalancer"].iloc[0]
         gaps = [paired(runs, rows[best], "score").text(1, signed=True) for runs in rows.values()]

@@ -45,7 +45,7 @@ TRAINED_ON = {"policy": "trained_on_these_trips", "rebalancer": "rebalancer_trai
 UNKNOWN = "unknown"
 OPTIONAL_COLUMNS = (
     *("cancelled", "event_served_pct", "exact_pct", "history", "oracle", "unserved_cause", "warm_up_s"),
-    "zones_from_these_trips",
+    *("unfinished", "zones_from_these_trips"),
     *("revenue", "profit", "margin", "running_cost", "hourly_cost", "paid_h", "overtime_h", "fare_mean", "discounts"),
     *("earnings_mean", "earnings_p10", "earnings_gini", "speed_pct", "prediction_error_pct", "private_time_mean_s"),
     *TRAINED_ON.values(),

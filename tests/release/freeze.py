@@ -3,7 +3,7 @@
 A frozen folder is never written again. A new release or format version gets a new one beside it; with `--ahead`, that
 has the files and the traces of agents that plan ahead, and with `--market` those of a training for profit.
 `--prices` has those of `ridesharing-v2` and of a user's algorithm. `--api` writes the public names, flags and keys, and
-a trace with fares, patience and bookings.
+a trace with fares, patience and bookings. `--rebalancer` has a trained rebalancer, and runs with events.
 """
 
 import json
@@ -46,6 +46,7 @@ lookahead_s = 60
 
 
 AHEAD = TINY | {"planning": "ahead", "max_delay_s": 400, "vehicles": 8, "requests": 100}
+EVENTS = TINY | {"vehicles": 20, "events": [{"start": "18:02", "lon": -73.99, "lat": 40.74, "requests": 30}]}
 AHEAD_TRACE = AHEAD | {"observation": "rich", "rebalancer": "reactive", "boarding_s": 10, "max_wait_s": 300}
 
 
@@ -167,6 +168,26 @@ def freeze_prices(folder):
         lock.unlink()
 
 
+def evaluate_rebalancer(folder, **options):
+    rebalancers = {
+        "own": f"{folder / 'rebalancer'},partition=8,forecast=history",
+        "oracle": "mpc,partition=8,forecast=oracle",
+    }
+    return ridezoo.evaluate("demo", rebalancers=rebalancers, seeds=1, report=False, **EVENTS | options)
+
+
+def freeze_rebalancer(folder):
+    config = TrainingConfig(fleet_scales=[1], hidden=[4], validation_seeds=1)
+    ridezoo.train(
+        "demo", out=folder / "rebalancer", method="rebalancer,partition=8", config=config, decisions=30, **EVENTS
+    )
+    shutil.rmtree(folder / "rebalancer" / "tensorboard")
+    (folder / "rebalancer" / "learning_curve.png").unlink()
+    evaluate_rebalancer(folder, out=folder / "results")
+    for lock in folder.glob("*/.ridezoo.lock"):
+        lock.unlink()
+
+
 def freeze_api(folder, names=None):
     folder.mkdir(parents=True)
     write_api(folder, names)
@@ -175,4 +196,5 @@ def freeze_api(folder, names=None):
 
 if __name__ == "__main__":
     kinds = {"--ahead": freeze_ahead, "--market": freeze_market, "--prices": freeze_prices, "--api": freeze_api}
+    kinds["--rebalancer"] = freeze_rebalancer
     kinds.get(sys.argv[-1], freeze)(Path(sys.argv[1]))
