@@ -7,39 +7,62 @@ import functools
 import hashlib
 import json
 import os
+import re
 import shutil
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import platformdirs
 
-from ridezoo.base.errors import FormatError, InputError, WriteError
+from ridezoo.base.errors import FormatError, InputError, WriteError, warn
+from ridezoo.base.locks import locked
 
 _DISK_FAULTS = {
     getattr(errno, name, None) for name in ("ENOSPC", "EDQUOT", "EFBIG", "EROFS", "EACCES", "EIO", "EISDIR")
 } - {None}
+_SCRATCH = re.compile(r"\.[0-9a-f]{12}\.part(\.\w+)?")
+_own_caches: set[Path] = set()
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """Return a path that a user gave, with `~` as their home. A shell leaves it as it is in `--out=~/results`."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111  (Path.expanduser raises for a name such as ~draft)
 
 
 def cache_dir(*parts: str) -> Path:
     """Return a writable folder under `RIDEZOO_CACHE` or the user's cache, or else one that lasts for this process."""
-    folder = Path(os.environ.get("RIDEZOO_CACHE") or platformdirs.user_cache_dir("ridezoo"), *parts)
+    root = user_path(os.environ.get("RIDEZOO_CACHE") or platformdirs.user_cache_dir("ridezoo"))
+    folder = root.joinpath(*parts)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        folder = _scratch_dir().joinpath(*parts)
+    except OSError as error:
+        folder = _temporary_cache(root, error.strerror).joinpath(*parts)
         folder.mkdir(parents=True, exist_ok=True)
     return folder
 
 
 @functools.cache
-def _scratch_dir() -> Path:
-    folder = Path(tempfile.mkdtemp(prefix="ridezoo-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+def _temporary_cache(root: Path, cause: str) -> Path:
+    """Return a folder that is locked while this process lives. Remove those whose process was killed."""
+    warn(
+        f"Cannot write to the cache {root}: {cause}. Kernels, route tables and downloads are made anew at each start. "
+        "Set RIDEZOO_CACHE to a folder that can be written."
+    )
+    for marker in Path(tempfile.gettempdir()).glob("ridezoo-cache-*/in-use"):
+        with suppress(OSError), locked(marker.parent, wait=False) as held:
+            if held and marker.parent not in _own_caches:
+                shutil.rmtree(marker.parent)
+    folder, stack = Path(tempfile.mkdtemp(prefix="ridezoo-cache-")), ExitStack()
+    _own_caches.add(folder)
+    stack.callback(shutil.rmtree, folder, ignore_errors=True)
+    if stack.enter_context(locked(folder)):
+        (folder / "in-use").touch()
+    atexit.register(stack.close)
     return folder
 
 
@@ -77,6 +100,11 @@ def atomic(path: Path, *, unless_open: bool = False) -> Iterator[Path]:
                     raise
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def scratch_files(folder: Path, subfolders: str = ".") -> list[Path]:
+    """List the files that `atomic` is writing or has left behind, in a folder or the subfolders of a glob pattern."""
+    return [path for path in folder.glob(f"{subfolders}/.*.part*") if _SCRATCH.fullmatch(path.name)]
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,7 +1,8 @@
 """Compiling kernels with numba, with a cache that cannot go stale.
 
 numba's own cache looks at the kernel's file only, and misses a change to a callee or a constant in another module.
-Here each module's kernels are cached in a folder named after its source and that of the modules it builds on.
+Here each module's kernels are cached in a folder named after its source, that of the modules it builds on, and the
+processor, so that machines which share a cache never load each other's code.
 
 On the tested versions of numba, `numba_hooks` makes kernels compile and run faster, through numba's private API.
 On any other version, `numba_public` compiles them through the public API.
@@ -18,6 +19,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding as llvm
 
 from ridezoo.base import numba_public
 from ridezoo.base.files import cache_dir, text_hash
@@ -99,7 +101,18 @@ def _compile(function: F, **options: Any) -> F:
 
 @functools.cache
 def _cache_folder(file: str) -> str:
-    return str(cache_dir("kernels", source_hash(Path(file))))
+    return str(cache_dir("kernels", text_hash(source_hash(Path(file)), _processor())))
+
+
+@functools.cache
+def _processor() -> tuple[object, ...]:
+    """Describe the processor that numba compiles for."""
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM does not know those of every processor
+        features = ""
+    chosen = (getattr(numba.config, name, None) for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX"))
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features, *map(str, chosen)
 
 
 def source_hash(file: Path) -> str:

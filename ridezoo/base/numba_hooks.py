@@ -1,14 +1,16 @@
 """Compiling kernels through numba's private API. `jit` imports this only on the versions in `TESTED_NUMBA`."""
 
-import contextlib
 import functools
 import gc
+import hashlib
+import pickle
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, codegen, compiler, sigutils, types
+from numba.core import caching, codegen, compiler, types
 from numba.core.compiler_lock import global_compiler_lock
 
 from ridezoo.base.numba_by_reference import Pinned, take_by_reference  # noqa: F401
@@ -83,25 +85,56 @@ class _LinkedOnly(codegen.JITCodeLibrary):
         self._finalized = True
 
 
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Names each file of machine code after its content, and checks that before the code is loaded.
+
+    numba numbers these files, so two processes that save at once can put one's code under the other's signature.
+    Here they can only lose an entry of the index, and that kernel is compiled again.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        content = self._dump((key, data))
+        name = self._name_of(content)
+        with self._open_for_write(self._data_path(name)) as file:
+            file.write(content)
+        self._save_index(self._load_index() | {key: name})
+
+    def load(self, key: Any) -> Any:
+        try:
+            name = self._load_index()[key]
+            content = Path(self._data_path(name)).read_bytes()
+        except (KeyError, OSError):
+            return None
+        if name != self._name_of(content):
+            return None
+        saved_key, data = pickle.loads(content)
+        return data if saved_key == key else None
+
+    def _load_index(self) -> dict[Any, str]:
+        try:
+            return dict(super()._load_index())
+        except Exception:  # unpickling our own damaged file can raise nearly anything
+            return {}
+
+    def _name_of(self, content: bytes) -> str:
+        return f"{Path(self._index_name).stem}.{hashlib.sha256(content).hexdigest()[:16]}.nbc"
+
+
 class _RecoveringCache(caching.FunctionCache):
-    """Compiles anew where an entry is damaged, or was mixed up by two processes that wrote at once."""
+    """Compiles anew where an entry is damaged, and goes on where none can be saved."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         while True:
             may_come = any(busy() for busy in compilers)
-            if (loaded := self._load(sig, target_context)) or not may_come:
+            if (loaded := super().load_overload(sig, target_context)) or not may_come:
                 return loaded
             note(COMPILING)
             time.sleep(0.05)
-
-    def _load(self, sig: Any, target_context: Any) -> Any:
-        try:
-            loaded = super().load_overload(sig, target_context)
-        except Exception:  # unpickling our own damaged file can raise nearly anything
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-        return loaded if loaded and loaded.signature.args == sigutils.normalize_signature(sig)[0] else None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:

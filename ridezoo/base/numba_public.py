@@ -1,5 +1,6 @@
 """What ridezoo does through numba's public API: timing the compiler, and compiling on versions that are not tested."""
 
+import functools
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -7,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import FileLock
 from numba.core import event
 
+from ridezoo.base.files import file_hash, text_hash
+from ridezoo.base.locks import locked
 from ridezoo.base.progress import note
 
 COMPILING = "Compiling kernels (first use only)..."
@@ -24,10 +26,30 @@ def compile_cached(function: Callable[..., Any], **options: Any) -> Any:
     jit_options = {"error_model": options["error_model"], "fastmath": options.get("fastmath", False)}
     compiled: Any = numba.njit(cache=True, **jit_options)(function)
     cache_path = Path(compiled.stats.cache_path)
-    if not cache_path.is_relative_to(numba.config.CACHE_DIR):  # type: ignore[attr-defined]
-        return numba.njit(**jit_options)(function)  # in any other folder, the cache could go stale
+    is_ours = cache_path.is_relative_to(numba.config.CACHE_DIR)  # type: ignore[attr-defined]
+    if not (is_ours and _make_safe(cache_path)):  # in any other folder, the cache could go stale
+        return numba.njit(**jit_options)(function)
     _cache_paths[function] = cache_path
     return compiled
+
+
+@functools.cache
+def _make_safe(folder: Path) -> bool:
+    """Empty a folder of kernels if any is damaged. Tell whether it can be locked, which numba's cache needs."""
+    with locked(folder) as held:
+        if held and not ((folder / "checksum").exists() and (folder / "checksum").read_bytes() == _checksum(folder)):
+            for path in folder.glob("*.nb[ci]*"):
+                path.unlink()
+        return held
+
+
+def _save_checksum(folder: Path) -> None:
+    with suppress(OSError):
+        (folder / "checksum").write_bytes(_checksum(folder))  # if this is cut short, the kernels are compiled again
+
+
+def _checksum(folder: Path) -> bytes:
+    return text_hash([(path.name, file_hash(path)) for path in sorted(folder.glob("*.nb[ci]"))]).encode()
 
 
 class _CompileClock(event.Listener):
@@ -57,8 +79,8 @@ class _CompileListener(event.Listener):
     def on_end(self, compiled: Any) -> None:
         # numba saves the kernel next. Two processes that do so at once can file one signature's code under another.
         if folder := _cache_paths.get(compiled.data["dispatcher"].py_func):
-            with suppress(OSError, NotImplementedError):  # some file systems have no locks
-                _cache_lock.enter_context(FileLock(folder / "lock", is_singleton=True, thread_local=False))
+            _cache_lock.enter_context(locked(folder))
+            _cache_lock.callback(_save_checksum, folder)
 
 
 clock = _CompileClock()

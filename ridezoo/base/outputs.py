@@ -5,18 +5,13 @@ the folder can finish a swap that was killed.
 """
 
 import contextlib
-import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from filelock import FileLock, Timeout
-
 from ridezoo.base.errors import InputError
-from ridezoo.base.files import make_folder, writing
-
-LOCK = ".ridezoo.lock"
-_SCRATCH = re.compile(r"\.[0-9a-f]{12}\.part(\.\w+)?")
+from ridezoo.base.files import make_folder, scratch_files, writing
+from ridezoo.base.locks import locked
 
 
 class Contents(NamedTuple):
@@ -40,21 +35,17 @@ class Outputs:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """Create the folder, and keep other writers out. The system frees the lock if this process dies."""
+        """Create the folder, and keep other writers out if its file system has locks."""
         make_folder(self.folder)
-        lock = FileLock(self.folder.resolve() / LOCK, blocking=False, is_singleton=True)
-        with writing(self.folder):
+        with writing(self.folder), contextlib.ExitStack() as stack:
             try:
-                lock.acquire()
-            except Timeout:
+                stack.enter_context(locked(self.folder, wait=False))
+            except TimeoutError:
                 raise InputError(
                     f"{self.folder} is in use: another ridezoo is writing to it. Wait for that, or choose another."
                 ) from None
-            try:
-                self._finish_swap()
-                yield
-            finally:
-                lock.release()
+            self._finish_swap()
+            yield
 
     @property
     def unsettled(self) -> bool:
@@ -66,13 +57,13 @@ class Outputs:
         resumed = resume and self._contents.exist(self.replacement)
         if self.replacement.exists() and not resumed:
             _remove(
-                [*self._contents.files(self.replacement), *_scratch_files(self.replacement)],
+                [*self._contents.files(self.replacement), *scratch_files(self.replacement, "**")],
                 self.replacement,
                 and_folder=True,
             )
         place = self.replacement if resumed or (overwrite and self._contents.exist(self.folder)) else self.folder
         make_folder(place)
-        _remove(_scratch_files(place), place)
+        _remove(scratch_files(place, "**"), place)
         return place
 
     def swap(self) -> None:
@@ -106,10 +97,6 @@ def require_own(path: Path, is_ours: Callable[[str], bool]) -> None:
                 raise InputError(
                     f"{path} was not written by ridezoo, and would be lost. Move it, or choose another folder."
                 )
-
-
-def _scratch_files(folder: Path) -> list[Path]:
-    return [path for path in folder.glob("**/.*.part*") if _SCRATCH.fullmatch(path.name)]
 
 
 def _remove(files: Iterable[Path], folder: Path, *, and_folder: bool = False) -> None:

@@ -44,7 +44,7 @@ from ridezoo.constants_of_test import STEP
 
 def save_overload(cache, *arguments, save=numba.core.caching.Cache.save_overload):
     try:
-        filelock.FileLock(pathlib.Path(cache.cache_path, "lock"), blocking=False).acquire()
+        filelock.FileLock(pathlib.Path(cache.cache_path, ".ridezoo.lock"), blocking=False).acquire()
     except filelock.Timeout:
         print("locked")
     save(cache, *arguments)
@@ -70,6 +70,51 @@ def test_on_an_untested_numba_a_kernel_is_saved_under_a_lock_and_never_goes_stal
     assert (run(1), run(1), run(2)) == (["locked", "41", "0"], ["41", "1"], ["locked", "42", "0"])
     assert run(3, NUMBA_CACHE_LOCATOR_CLASSES="InTreeCacheLocator") == ["43", "0"]
     assert not list(tmp_path.glob("__pycache__/*.nb?"))
+
+
+TOY = """
+from ridezoo.base.jit import kernel
+
+@kernel
+def double(x):
+    return 2 * x
+
+print(double(21), len(double.stats.cache_hits))
+"""
+
+
+@pytest.fixture(params=["", UNTESTED_NUMBA], ids=["tested", "untested"])
+def toy(request, tmp_path):
+    """Runs a kernel in a new process, and returns its result and whether it came from the cache."""
+    (tmp_path / "toy.py").write_text(request.param + TOY)
+    return lambda **env: run_python(tmp_path / "toy.py", env={"RIDEZOO_CACHE": str(tmp_path), **env}).stdout.split()
+
+
+def test_a_kernel_with_damaged_machine_code_or_a_damaged_index_is_compiled_again(toy, tmp_path):
+    assert toy() == ["42", "0"]
+    (code,) = tmp_path.rglob("*.nbc")
+    content = code.read_bytes()
+    at = max(content.find(b"\x7fELF"), 0) + 64
+    code.write_bytes(content[:at] + bytes(256) + content[at + 256 :])
+    assert toy() == ["42", "0"]
+    next(tmp_path.rglob("*.nbi")).write_bytes(b"junk")
+    assert (toy(), toy()) == (["42", "0"], ["42", "1"])
+
+
+def test_two_processors_share_no_file_of_kernels(toy, tmp_path):
+    assert (toy(), toy(NUMBA_CPU_NAME="generic"), toy()) == (["42", "0"], ["42", "0"], ["42", "1"])
+    assert len({path.parent for path in tmp_path.rglob("*.nbc")}) == 2
+
+
+@needs_hooks
+def test_two_processes_that_save_at_once_cannot_mix_up_their_kernels(tmp_path, monkeypatch):
+    first, second = (hooks._CheckedFiles(str(tmp_path), "double", "stamp") for _ in range(2))
+    monkeypatch.setattr(second, "_load_index", dict)  # it read the index before the first had written
+    first.save("integer", "code for integers")
+    index = (tmp_path / "double.nbi").read_bytes()
+    second.save("float", "code for floats")
+    (tmp_path / "double.nbi").write_bytes(index)  # the first one's index arrives last
+    assert (first.load("integer"), first.load("float")) == ("code for integers", None)
 
 
 def test_the_numba_that_the_constraints_name_gets_the_private_hooks():
