@@ -6,11 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ridezoo.base.arrays import Array
+from ridezoo.base.errors import InputError, warn
 from ridezoo.city.routing import route_costs, route_lengths_m, route_nodes
 from ridezoo.city.streets import Streets
 from ridezoo.city.travel_matrix import indexed_tables, period_tables
 
 __all__ = ["Network"]
+
+
+class NodeError(InputError, IndexError):
+    """A value is not a node of the network."""
 
 
 class Network:
@@ -19,6 +24,9 @@ class Network:
     Vehicles take the fastest route at the edges' own speeds, or the shortest one at `speed_kmh`.
     `edge_s` gives each edge another time, and `slowdown` multiplies every travel time.
     """
+
+    routes_key: str
+    """A hash of every route with its cost and length. It is the same at every `slowdown`."""
 
     def __init__(
         self, streets: Streets, *, speed_kmh: float | None = None, slowdown: float = 1.0, edge_s: Array | None = None
@@ -41,9 +49,10 @@ class Network:
 
     def _load_tables(self) -> None:
         if self._edge_s is None or self._weight == "length_m":
-            self.tables, self.cells = indexed_tables(self.streets, self._weight)
+            routes = indexed_tables(self.streets, self._weight)
         else:
-            self.tables, self.cells = period_tables(self.streets, np.asarray(self._edge_s, float).tobytes())
+            routes = period_tables(self.streets, np.asarray(self._edge_s, float).tobytes())
+        self.tables, self.cells, self.routes_key = routes
 
     def slowed(self, factor: float) -> Self:
         """Return these streets with every travel time multiplied."""
@@ -63,11 +72,11 @@ class Network:
 
     def travel_time(self, a: ArrayLike, b: ArrayLike) -> Array:
         """Return the seconds from nodes `a` to nodes `b`, which broadcast against each other."""
-        return np.multiply(route_costs(self.tables, a, b), self.seconds_per_cost, dtype=float)
+        return np.multiply(route_costs(self.tables, self._nodes(a), self._nodes(b)), self.seconds_per_cost, dtype=float)
 
     def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
         """Return the metres driven from nodes `a` to nodes `b`, which broadcast against each other."""
-        return route_lengths_m(self.tables, a, b).astype(float)
+        return route_lengths_m(self.tables, self._nodes(a), self._nodes(b)).astype(float)
 
     def nearest_node(self, xy: ArrayLike) -> Array:
         """Return the node nearest to a point, or to each of an array of points, in the coordinates of `xy`."""
@@ -75,4 +84,27 @@ class Network:
 
     def route(self, a: int, b: int) -> Array:
         """Return the nodes passed on the way from `a` to `b`, both included."""
-        return route_nodes(self.tables, a, b)
+        if np.size(a) != 1 or np.size(b) != 1:
+            raise NodeError(f"A route leads from one node to one node, not from {a!r} to {b!r}.")
+        start, end = self._nodes(a).item(), self._nodes(b, refuse_negative=True).item()
+        return route_nodes(self.tables, int(start) % len(self), int(end))
+
+    def _nodes(self, given: ArrayLike, *, refuse_negative: bool = False) -> Array:
+        """Return nodes as indices. A negative one counts from the end, as in NumPy, with a warning."""
+        nodes, size = np.asarray(given), len(self)
+        if isinstance(given, int | np.integer) and 0 <= given < size:  # the quick way for a loop over single nodes
+            return nodes
+        if nodes.dtype.kind in "iub":
+            if not nodes.size or (nodes.min() >= 0 and nodes.max() < size):
+                return nodes
+        elif nodes.dtype.kind != "f":
+            raise NodeError(f"Nodes are whole numbers from 0 to {size - 1}, not {given!r:.80}.")
+        fits = (nodes >= (0 if refuse_negative else -size)) & (nodes < size) & (nodes == np.floor(nodes))
+        if not fits.all():
+            raise NodeError(
+                f"{nodes[~fits][0]} is not a node. Nodes are whole numbers from 0 to {size - 1}, and not the graph's "
+                "own ids, which are in `node_id`. In a view or a log, -1 means that there is no node."
+            )
+        if (nodes < 0).any():
+            warn(f"{nodes.min()} is not a node, and is read as node {int(nodes.min()) + size}. Leave it out.")
+        return nodes.astype(np.intp)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ridezoo.base import limits
 from ridezoo.base.arrays import Array
-from ridezoo.base.cache import cached
+from ridezoo.base.cache import cached, versions
 from ridezoo.base.errors import InputError
 from ridezoo.base.files import file_hash, text_hash
 from ridezoo.city.graph_files.folders import files_of
@@ -63,7 +63,8 @@ def load_streets(path: Path, key: str) -> Streets:
 def cached_streets(key: str, load: Callable[[], "nx.MultiDiGraph"], name: str, *, cars_only: bool = True) -> Streets:
     """Return the streets of the graph that `load` gives, which is called only on the first use of `key`."""
     names = ["node_id", "lonlat", "edges", "edge_id", "left_out_id", "report"]
-    arrays = cached("streets", (READER, key, cars_only), names, lambda: _to_arrays(load(), name, cars_only))
+    context = (READER, key, cars_only, versions("osmnx", "scipy"))
+    arrays = cached("streets", context, names, lambda: _to_arrays(load(), name, cars_only))
     node_id, lonlat, edges, edge_id, left_out_id, report = arrays
     return Streets(key, node_id, lonlat, edges, edge_id, left_out_id, StreetReport(**json.loads(report.tobytes())))
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.cache import cached, cached_files
+from ridezoo.base.cache import cached, cached_files, versions
 from ridezoo.base.errors import InputError
 from ridezoo.base.jit import kernel
 from ridezoo.base.limits import NODES
@@ -33,31 +33,40 @@ class Tables(NamedTuple):
     next_node: Array
 
 
+class Routes(NamedTuple):
+    """The tables, their bounds, and a hash of the tables' content."""
+
+    tables: Tables
+    cells: Cells
+    key: str
+
+
 def route_tables(streets: Streets, weight: str) -> Tables:
     """Return the tables of the routes that minimise `weight`, which is `"time_s"` or `"length_m"`."""
-    return indexed_tables(streets, weight)[0]
+    return indexed_tables(streets, weight).tables
 
 
 @functools.lru_cache(maxsize=4)
-def indexed_tables(streets: Streets, weight: str) -> tuple[Tables, Cells]:
+def indexed_tables(streets: Streets, weight: str) -> Routes:
     """Return `route_tables` with their bounds."""
     return _cached_tables(streets, weight)
 
 
 @functools.lru_cache(maxsize=PERIODS_IN_MEMORY)
-def period_tables(streets: Streets, edge_s: bytes) -> tuple[Tables, Cells]:
+def period_tables(streets: Streets, edge_s: bytes) -> Routes:
     """Return the tables of the fastest routes at other edge times, which are given as the bytes of float64s."""
     edges = streets.edges.copy()
     edges["time_s"] = np.frombuffer(edge_s)
     return _cached_tables(dataclasses.replace(streets, edges=edges), "time_s")
 
 
-def _cached_tables(streets: Streets, weight: str) -> tuple[Tables, Cells]:
-    key, solve = (streets.edges.tobytes(), weight), functools.partial(_solve, streets, weight)
-    cost, length_m, next_node = (table.T for table in cached_files("route tables", key, Tables._fields, solve))
+def _cached_tables(streets: Streets, weight: str) -> Routes:
+    key = (streets.edges.tobytes(), weight, versions("scipy"))  # its versions choose differently among equal routes
+    entry = cached_files("route tables", key, Tables._fields, functools.partial(_solve, streets, weight))
+    cost, length_m, next_node = (table.T for table in entry.arrays)
     index = functools.partial(index_cells, streets.xy, cost)
     cells = cached("route bounds", (*key, *Cells._fields), Cells._fields, index)
-    return Tables(cost, length_m, next_node), Cells(*cells)
+    return Routes(Tables(cost, length_m, next_node), Cells(*cells), entry.checksum)
 
 
 def _solve(streets: Streets, weight: str, paths: list[Path]) -> None:

@@ -1,13 +1,17 @@
+import copy
+import dataclasses
 import itertools
 import re
 
 import numpy as np
 import pytest
 
-from ridezoo.base.cache import cached
+from ridezoo.base.cache import versions
+from ridezoo.base.errors import InputError, MistakeWarning
 from ridezoo.city.demo import demo_graph, demo_streets, to_grid
 from ridezoo.city.generated_trips import generated_trips
 from ridezoo.city.network import Network
+from ridezoo.city.streets import cached_streets
 from tests.cities import ROOT, city_of, graph_of, line, random_city, random_graph
 from tests.oracles import shortest
 
@@ -49,20 +53,49 @@ def test_positions_are_metres_and_find_their_nodes():
     assert network.nearest_node(network.xy[[9, 4]]).tolist() == [9, 4]
 
 
-@pytest.mark.parametrize(
-    "damage", [lambda _: b"", lambda _: b"junk", lambda old: old[:500], lambda old: old[:-1] + b"x"]
-)
-def test_a_damaged_cache_entry_is_rebuilt_and_a_whole_one_is_not(tmp_path, monkeypatch, damage):
+@pytest.mark.parametrize("node", [-1, -99, 10_000, 2.5, np.nan, None, "3", [1, 2]])
+def test_a_route_to_what_is_no_node_is_refused(node):
+    with pytest.raises(InputError, match=r"(?i)node"):
+        Network(line().streets).route(3, node)
+
+
+def test_other_bad_nodes_are_named_and_a_negative_one_still_counts_from_the_end():
+    network = Network(line().streets)
+    for ask in (network.travel_time, network.distance):
+        with pytest.raises(IndexError, match="10000 is not a node"):
+            ask([0, 10_000], 1)
+        with pytest.warns(MistakeWarning, match="-1 is not a node"):
+            assert ask(0, -1) == ask(0, len(network) - 1)
+        assert ask([], 1).size == 0
+    assert network.route(2.0, np.uint16(4)).tolist() == [2, 3, 4]
+
+
+def test_the_key_of_the_routes_follows_their_content(tmp_path, monkeypatch):
+    streets = line().streets
+    key = Network(streets).routes_key
     monkeypatch.setenv("RIDEZOO_CACHE", str(tmp_path))
-    builds = []
+    renamed = Network(dataclasses.replace(streets, key="another name"), slowdown=2)
+    assert renamed.routes_key == copy.deepcopy(renamed).routes_key == renamed.slowed(2).routes_key == key
+    assert Network(streets, edge_s=2 * streets.edges["time_s"]).routes_key != key
 
-    def load():
-        return cached("test", "key", ["a"], lambda: builds.append(1) or [np.arange(999)])[0].tolist()
 
-    assert load() == load() == list(range(999)) and len(builds) == 1
-    (path,) = tmp_path.rglob("a.npy")
-    path.write_bytes(damage(path.read_bytes()))
-    assert load() == list(range(999)) and len(builds) == 2
+@pytest.mark.parametrize(("package", "entries"), [("scipy", [2, 2]), ("osmnx", [2, 1])])
+def test_another_version_of_a_library_gets_its_own_streets_and_routes(package, entries, tmp_path, monkeypatch):
+    def upgraded(*names):
+        return tuple(
+            "99" if name == package else version for name, version in zip(names, versions(*names), strict=True)
+        )
+
+    def open_network():
+        return Network(cached_streets("pair", lambda: graph_of([(0, 0), (100, 0)], [(0, 1, 100), (1, 0, 100)]), "pair"))
+
+    monkeypatch.setenv("RIDEZOO_CACHE", str(tmp_path))
+    before = open_network()
+    for module in ("streets", "travel_matrix"):
+        monkeypatch.setattr(f"ridezoo.city.{module}.versions", upgraded)
+    after = open_network()
+    assert [len(list((tmp_path / kind).iterdir())) for kind in ("streets", "route-tables")] == entries
+    assert (after.streets.key, after.routes_key) == ("pair", before.routes_key)
 
 
 def test_the_generated_city_has_one_way_streets_a_park_and_a_day_of_trips():
