@@ -15,13 +15,15 @@ OTHER_WAYS = frozenset(
 """Values of `highway`."""
 ACCESS = ("motorcar", "motor_vehicle", "vehicle", "access")
 """The first of these tags that a way has decides."""
+CLOSED = frozenset({"no", "private", "agricultural", "forestry", "psv", "bus", "military", "permit", "emergency"})
+"""Values of those tags that keep a way from the fleet, which is taken to have a private car's rights."""
 TAGS = ("highway", "area", "service", *ACCESS)
 
 
 def is_for_cars(tags: Mapping[str, Any], *, all_tags: bool = False) -> bool:
     """Tell whether a car may use a way. A list stands for ways that were merged, and each must allow it.
 
-    `access=no` counts only with `all_tags`: OSMnx saves that tag, but not those that make exceptions to it.
+    Without `all_tags`, only `access=private` counts: OSMnx saves `access`, but not the tags that make exceptions to it.
     """
     values = {tag: found for tag in TAGS if (found := _values(tags.get(tag)))}
     if values.get("highway", set()) & OTHER_WAYS or "yes" in values.get("area", ()):
@@ -31,7 +33,7 @@ def is_for_cars(tags: Mapping[str, Any], *, all_tags: bool = False) -> bool:
         return False
     if tag == "access" and not all_tags:
         return "private" not in values[tag]
-    return tag is None or not values[tag] & {"no", "private", "agricultural", "forestry"}
+    return tag is None or not values[tag] & CLOSED
 
 
 def _values(value: Any) -> set[str]:

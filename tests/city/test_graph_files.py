@@ -173,7 +173,8 @@ def test_osm_xml_gives_its_streets_alone_and_keeps_one_way_rules(tmp_path, pack)
 
 @pytest.mark.parametrize(
     ("tags", "metres"),
-    [({"access": "no"}, 800), ({"motorcar": "private"}, 800), ({"access": "no", "motor_vehicle": "yes"}, 483)],
+    [({"access": "no"}, 800), ({"motorcar": "private"}, 800), ({"access": "no", "motor_vehicle": "yes"}, 483)]
+    + [({"access": value}, 800) for value in ("psv", "bus", "military", "permit", "emergency")],
 )
 def test_the_most_specific_access_tag_decides(tmp_path, tags, metres):
     (tmp_path / "map.osm").write_text(osm_text([*TOWN, ([13, 17], STREET | tags), ([17, 11], STREET | tags)]))
