@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array, read_only
-from ridezoo.base.files import atomic, text_hash
+from ridezoo.base.files import atomic, text_hash, user_path
 from ridezoo.base.progress import note
 from ridezoo.city.clocks import format_clock, seconds_of
 from ridezoo.city.graph_files.folders import network_files, other_times, time_folders, time_table
@@ -51,7 +51,7 @@ def write_edge_times(path: Path, streets: Streets, times: EdgeTimes) -> None:
     import pandas as pd
 
     ends = {"from_node": streets.node_id[streets.edges["tail"]], "to_node": streets.node_id[streets.edges["head"]]}
-    with atomic(Path(path)) as scratch:
+    with atomic(user_path(path)) as scratch:
         pd.DataFrame(ends | dict(zip(map(format_clock, times.start_s), times.time_s, strict=True))).to_csv(
             scratch, index=False
         )

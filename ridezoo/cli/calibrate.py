@@ -20,7 +20,7 @@ def calibrate(
     trips: options.TripsOption = None,
     zones: options.ZonesOption = None,
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="Fit every edge's time by period, and write them to this CSV file.")
+        Path | None, options.path_option("FILE", "Fit every edge's time by period, and write them to this CSV file.")
     ] = None,
     period_minutes: Annotated[int, Option(metavar="M", min=5, max=1440, help="With --out: a period's length.")] = 60,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace that file.")] = False,

@@ -59,7 +59,7 @@ def download(
     month: Annotated[str | None, Option(metavar="YYYY-MM", help="A month of the TLC's trips, and the zones.")] = None,
     fleet: Annotated[str, Option(metavar="NAME", help="For --month: yellow, green, fhv or fhvhv.")] = "yellow",
     zones: Annotated[bool, Option("--zones", help="The shapes of the TLC's zones.")] = False,
-    out: Annotated[Path | None, Option(metavar="DIR", help="[default: RIDEZOO_DATA, or else the user's cache]")] = None,
+    out: Annotated[Path | None, options.path_option("DIR", "[default: RIDEZOO_DATA, or else the user's cache]")] = None,
 ) -> None:
     """Download data. With no option, the Manhattan graph and taxi day of the built-in scenarios."""
     from ridezoo.base.progress import verbose

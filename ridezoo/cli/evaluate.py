@@ -42,7 +42,7 @@ def command(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
     ] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Save the summary and each run's logs here.")] = None,
+    out: Annotated[Path | None, options.path_option("DIR", "Save the summary and each run's logs here.")] = None,
     resume: options.ResumeOption = False,
     overwrite: options.OverwriteOption = False,
     report: Annotated[bool, Option(help="With --out, also write report.html and its figures.")] = True,

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ridezoo.base.errors import unknown
+from ridezoo.base.files import user_path
 
 ScenarioOption = Annotated[
     str | None, Option(metavar="NAME|FILE", help="A built-in scenario or a TOML file.  [default: demo]")
@@ -22,6 +23,11 @@ ZonesOption = Annotated[str | None, Option(metavar="FILE", help="Zone shapes, fo
 OverwriteOption = Annotated[bool, Option("--overwrite", help="Replace the results in the output folder.")]
 ResumeOption = Annotated[bool, Option("--resume", help="Make only the runs that the output folder lacks.")]
 WorkersOption = Annotated[int, Option(metavar="N", help="Processes to run on; 0 is one for each core.")]
+
+
+def path_option(metavar: str, text: str) -> Any:
+    """Return an option that names a file or folder, in which `~` is the user's home."""
+    return Option(metavar=metavar, help=text, parser=user_path)
 
 
 def scenario_keys(pairs: list[str] | None, **files: str | None) -> dict[str, Any]:

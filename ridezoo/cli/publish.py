@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ridezoo.study.reproduce.sections import Section
 
 SeedsOption = Annotated[int | None, Option(metavar="N", help="Seeds for each experiment, in place of its own number.")]
-OutOption = Annotated[Path | None, Option(metavar="DIR", help="Keep the runs, a Markdown page and its picture here.")]
+OutOption = Annotated[Path | None, options.path_option("DIR", "Keep the runs, a Markdown page and its picture here.")]
 
 
 def report(
@@ -34,7 +34,7 @@ def report(
 def replay(
     run: Annotated[Path, Argument(metavar="RUN", help="A run's folder, DIR/runs/NAME.")],
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="A .html or .gif file.  [default: RUN/replay.html]")
+        Path | None, options.path_option("FILE", "A .html or .gif file.  [default: RUN/replay.html]")
     ] = None,
     skip_minutes: Annotated[float, Option(metavar="M", help="Begin this far into the run.")] = 0,
     minutes: Annotated[float | None, Option(metavar="M", help="Show this much of it.  [default: up to 240]")] = None,

@@ -12,7 +12,7 @@ from ridezoo.cli import options
 
 
 def command(
-    out: Annotated[Path, Option(metavar="DIR", help="The folder for the policy, its checkpoint and its logs.")],
+    out: Annotated[Path, options.path_option("DIR", "The folder for the policy, its checkpoint and its logs.")],
     scenario: options.ScenarioOption = None,
     set_: options.SetOption = None,
     graph: options.GraphOption = None,
@@ -27,7 +27,7 @@ def command(
         str | None,
         Option(metavar="NAME", help="Built-in settings: default, general, paper, rush, mixed, zones or profit."),
     ] = None,
-    config: Annotated[Path | None, Option(metavar="FILE", help="Settings in a TOML file.")] = None,
+    config: Annotated[Path | None, options.path_option("FILE", "Settings in a TOML file.")] = None,
     device: Annotated[str, Option(metavar="NAME", help="Where torch learns: cpu, cuda, mps or auto.")] = "cpu",
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in the output folder.")] = False,
     overwrite: options.OverwriteOption = False,

@@ -13,6 +13,7 @@ import pandas as pd
 from ridezoo.agents.ppo import PPO
 from ridezoo.base import limits
 from ridezoo.base.errors import InputError, warn
+from ridezoo.base.files import user_path
 from ridezoo.base.plugins import label_of
 from ridezoo.base.progress import note, progress_bar, verbose
 from ridezoo.city.city import open_city
@@ -92,7 +93,7 @@ def evaluate(
             _check_methods(jobs)
             with run_jobs(jobs, workers, scheduler) as outcomes:
                 return _or_error(*_collect_outcomes(jobs, outcomes, {}, None))
-        results = _open_results(Path(out), overwrite=overwrite, resume=resume)
+        results = _open_results(user_path(out), overwrite=overwrite, resume=resume)
         loaded = _check_methods(jobs)
         with results.outputs.locked():
             _open_results(results.folder, overwrite=overwrite, resume=resume)  # again, now that nobody else writes

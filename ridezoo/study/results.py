@@ -11,7 +11,7 @@ import pandas as pd
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
-from ridezoo.base.files import atomic, file_hash, read_versioned, text_hash, write_json, write_text
+from ridezoo.base.files import atomic, file_hash, read_versioned, text_hash, user_path, write_json, write_text
 from ridezoo.base.outputs import Contents, Outputs, move_files, require_own
 from ridezoo.city.city import open_streets
 from ridezoo.city.keys import GENERATED
@@ -40,7 +40,7 @@ class Results:
     """A results folder. A run appears in it whole or not at all."""
 
     def __init__(self, folder: str | Path) -> None:
-        self.folder = Path(folder)
+        self.folder = user_path(folder)
         self.outputs = Outputs(self.folder, _CONTENTS)
 
     def exist(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
-from ridezoo.base.files import atomic, make_folder, write_text
+from ridezoo.base.files import atomic, make_folder, user_path, write_text
 from ridezoo.base.progress import note
 from ridezoo.city.keys import GENERATED
 from ridezoo.envs.drawing import picture
@@ -25,8 +25,8 @@ def write_replay(
     run: str | Path, out: str | Path | None = None, *, skip_minutes: float = 0, minutes: float | None = None
 ) -> Path:
     """Write the replay of a run's folder, by default as `replay.html` in it. An `out` ending in `.gif` gives a GIF."""
-    folder = _run_folder(Path(run))
-    path = folder / "replay.html" if out is None else Path(out)
+    folder = _run_folder(user_path(run))
+    path = folder / "replay.html" if out is None else user_path(out)
     if path.suffix.lower() not in (".html", ".htm", ".gif"):
         raise InputError(f"Cannot write a replay as {path.name}: the name must end in .html or .gif.")
     stored = read_run(folder)

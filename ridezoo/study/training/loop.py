@@ -14,7 +14,7 @@ from ridezoo.agents.learned.algorithm import Algorithm, nothing_to_learn
 from ridezoo.agents.learned.config import DEFAULT_METHOD, TrainingConfig, load_config
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError, warn
-from ridezoo.base.files import file_hash
+from ridezoo.base.files import file_hash, user_path
 from ridezoo.base.outputs import Outputs
 from ridezoo.base.plugins import split_spec
 from ridezoo.base.progress import note, progress_bar, verbose
@@ -74,7 +74,7 @@ def train(
     Example:
         `ridezoo.train("demo-rush", minutes=1, out="runs/ppo")`
     """
-    folder = Path(out)
+    folder = user_path(out)
     _check_request(folder, minutes, decisions, resume=resume, overwrite=overwrite)
     workers = checked_workers(workers)
     terms = {Rewards: "rewards", BidRewards: "bid_rewards"}
