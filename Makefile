@@ -14,7 +14,7 @@ OUT := runs/$(SCENARIO)-$(shell date +%Y%m%d-%H%M%S)
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: demo test quick lint install browser bench leaderboard
+.PHONY: demo test quick lint install install-dev browser bench leaderboard
 
 demo: install
 	$(BIN)/ridezoo train --scenario $(SCENARIO) --minutes $(MINUTES) --out $(OUT)/ppo
@@ -22,20 +22,22 @@ demo: install
 		--policy insertion --rebalancer flow --seeds 5 --out $(OUT)/results
 
 test:
-	$(MAKE) --jobs=2 install browser
+	$(MAKE) --jobs=2 install-dev browser
 	$(MAKE) lint
 	$(PYTEST)
 
 quick: lint
 	RIDEZOO_DATA= $(PYTEST) $$(sed -n 's|^tests/|--deselect=&|p' tests/slow.txt)
 
-lint: install
+lint: install-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
 install: .venv/installed
+
+install-dev: .venv/installed-dev
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -44,6 +46,11 @@ install: .venv/installed
 			&& $(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --torch-backend cpu --constraint constraints.txt torch 2>/dev/null \
 			|| echo "The CPU build of torch cannot be had here, so pip's own is taken."; \
 	fi
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+# From Python 3.13 on, these need a C compiler.
+.venv/installed-dev: .venv/installed
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	touch $@
 
