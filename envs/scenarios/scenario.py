@@ -10,6 +10,7 @@ from ridezoo.city.clocks import DAY_S as DAY_S
 from ridezoo.city.keys import CityKeys, Dates, box_edges, text_for
 from ridezoo.city.keys import Clock as Clock
 from ridezoo.city.keys import seconds_of as seconds_of
+from ridezoo.city.manhattan import hours_between
 from ridezoo.envs.named_observations import check_observation
 from ridezoo.envs.scenarios.events import Events
 
@@ -209,6 +210,11 @@ class Scenario(CityKeys):
             for key, switch in (needs | {"patience_spread": "patience_s"}).items()
             if not getattr(self, switch) and getattr(self, key) != type(self).model_fields[key].default
         ]
+
+    def _hours_read(self) -> frozenset[int]:
+        """Return the hours of the window, and the training hours, which depots and zones follow."""
+        windows = [map(seconds_of, ends) for ends in ((self.start, self.end), (self.train_start, self.train_end))]
+        return frozenset().union(*(hours_between(start, end + DAY_S * (end <= start)) for start, end in windows))
 
     def for_training(self) -> Self:
         """Return this scenario in its training hours. If a warm-up would fill those, it has none."""

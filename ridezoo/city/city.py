@@ -10,8 +10,10 @@ from ridezoo.city.edge_times import EdgeTimes, open_edge_times
 from ridezoo.city.generated_trips import generated_trips
 from ridezoo.city.graph_files.folders import files_of
 from ridezoo.city.keys import GENERATED, CityKeys
+from ridezoo.city.manhattan import MANHATTAN_TRIPS
 from ridezoo.city.sources import find_data, stamp
 from ridezoo.city.streets import Streets, read_streets
+from ridezoo.city.trip_hours import open_hours
 from ridezoo.city.trips import Trips, read_trips
 
 
@@ -45,12 +47,17 @@ class City:
 def open_city(keys: CityKeys) -> City:
     """Return the city that a scenario's keys name, and say what was left out of its files."""
     graph = None if keys.graph == GENERATED else find_data(keys.graph, or_folder=True)
-    trips, zones = (None if name is None or name == GENERATED else find_data(name) for name in (keys.trips, keys.zones))
+    hours = keys._hours_read()
+    trips = None if keys.trips == GENERATED else find_data(keys.trips, hours=hours)
+    zones = None if keys.zones is None or keys.zones == GENERATED else find_data(keys.zones)
     streets = open_streets(graph, cars_only=keys.cars_only)
     if graph:
         note(f"{graph.name or graph}: {streets.report}")
     edge_times = open_edge_times(keys, streets)
-    city = City(streets, _trips(trips, streets, keys.city_keys(), stamp(trips, zones)), edge_times)
+    if trips and keys.trips == MANHATTAN_TRIPS and trips.name != MANHATTAN_TRIPS:
+        city = City(streets, open_hours(hours, streets, keys.city_keys()), edge_times)
+    else:
+        city = City(streets, _trips(trips, streets, keys.city_keys(), stamp(trips, zones)), edge_times)
     if trips:
         note(f"{trips.name}: {city.trips.report}")
     return city

@@ -125,3 +125,7 @@ class CityKeys(Settings):
     def city_keys(self) -> "CityKeys":
         """Return these keys alone."""
         return CityKeys.model_construct(**{key: getattr(self, key) for key in CityKeys.model_fields})
+
+    def _hours_read(self) -> frozenset[int]:
+        """Return the hours of the day whose trips must be there from the start."""
+        return frozenset(range(24))

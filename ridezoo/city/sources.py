@@ -1,11 +1,12 @@
 """Finding the data that a scenario names."""
 
 import os
+from collections.abc import Collection
 from pathlib import Path
 
 from ridezoo.base.errors import InputError
-from ridezoo.base.files import cache_dir
-from ridezoo.base.progress import note
+from ridezoo.base.files import cache_dir, user_path
+from ridezoo.base.progress import note, verbose
 from ridezoo.city.manhattan import MANHATTAN_DAY as MANHATTAN_DAY
 from ridezoo.city.manhattan import MANHATTAN_GRAPH, MANHATTAN_TRIPS
 from ridezoo.city.manhattan import MANHATTAN_PLACE as MANHATTAN_PLACE
@@ -18,7 +19,7 @@ SUPPLY = (
 
 def data_dir() -> Path:
     """Return the folder `RIDEZOO_DATA`, or else the one in the user's cache."""
-    return Path(os.environ.get("RIDEZOO_DATA") or cache_dir("data")).expanduser()
+    return user_path(os.environ.get("RIDEZOO_DATA") or cache_dir("data"))
 
 
 def is_data_name(name: str) -> bool:
@@ -31,13 +32,14 @@ def stamp(*files: Path | None) -> object:
     return tuple(file and (file.resolve(), file.stat().st_mtime_ns, file.stat().st_size) for file in files)
 
 
-def find_data(name: str, *, or_folder: bool = False) -> Path:
+def find_data(name: str, *, or_folder: bool = False, hours: Collection[int] | None = None) -> Path:
     """Return the file `name`, or the one of that name in the data folder.
 
-    The two Manhattan files are downloaded on first use, unless `RIDEZOO_DATA` says where they should be.
+    The two Manhattan files are downloaded on first use, unless `RIDEZOO_DATA` says where they should be. If the
+    whole day of trips is not there, a caller that names `hours` gets a file of those hours, under another name.
     """
     manhattan = name in (MANHATTAN_GRAPH, MANHATTAN_TRIPS)
-    places = [Path(name).expanduser(), data_dir() / name]
+    places = [user_path(name), data_dir() / name]
     for path in places[::-1] if manhattan else places:
         if path.is_file() or (or_folder and name and path.is_dir()):
             return path
@@ -45,11 +47,15 @@ def find_data(name: str, *, or_folder: bool = False) -> Path:
         raise InputError(f"{name} is a folder, not a file." if places[0].is_dir() else f"There is no file {name}.")
     if os.environ.get("RIDEZOO_DATA"):
         raise InputError(f"This scenario needs the real data file {name}, which is not in {data_dir()}. {SUPPLY}")
-    from ridezoo.city.download import download_manhattan
+    from ridezoo.city import download
 
-    note(f"This scenario needs real data, which is downloaded once into {data_dir()}.")
     try:
-        download_manhattan(data_dir())
+        with verbose():  # a download can take an hour, so it is shown to a user of the library too
+            if name == MANHATTAN_GRAPH:
+                note(f"This scenario needs real data, which is downloaded once into {data_dir()}.")
+                return download.download_graph(MANHATTAN_PLACE, data_dir())
+            if hours is None:
+                return download.download_day(MANHATTAN_DAY, data_dir())
+            return download.download_hours(MANHATTAN_DAY, hours, data_dir())
     except InputError as error:
         raise InputError(f"This scenario needs the real data file {name}. {error} {SUPPLY}") from None
-    return places[1]

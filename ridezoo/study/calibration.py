@@ -61,7 +61,7 @@ class Errors(NamedTuple):
 
 def calibrate_edge_times(scenario: Scenario, period_s: float = 3600) -> tuple[Streets, EdgeTimes, list[Errors]]:
     """Fit edge times on four fifths of all trips. Test them on the rest, in the training hours and the window."""
-    city = timed_for(scenario, open_city(scenario.replace(edge_times=BASE)))
+    city = timed_for(scenario, open_city(scenario.replace(edge_times=BASE).city_keys()))
     streets, trips = city.streets, _with_durations(city.trips.records, scenario)
     if len(trips) < 1 / HELD_OUT:
         raise InputError(f"{scenario.trips} has {len(trips)} trips with durations: too few to fit edge times on.")

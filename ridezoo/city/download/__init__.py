@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ridezoo.city.download.streets import download_graph as download_graph
 from ridezoo.city.download.trips import download_day as download_day
+from ridezoo.city.download.trips import download_hours as download_hours
 from ridezoo.city.download.trips import download_month as download_month
 from ridezoo.city.download.trips import download_zones as download_zones
 from ridezoo.city.manhattan import MANHATTAN_DAY, MANHATTAN_PLACE

@@ -16,7 +16,6 @@ class Pages:
     """The pages of one query, in a hidden folder beside `target`. `fetch` returns the rows from an offset on."""
 
     def __init__(self, target: Path, query: object, fetch: Callable[[int], list[bytes]]) -> None:
-        self.rows_kept = 0
         self._fetch, self._prefix = fetch, f".{target.name}.pages-"
         self._folder = target.with_name(self._prefix + text_hash(query))
 
@@ -26,7 +25,6 @@ class Pages:
         # A server may give fewer rows than were asked for, so only an empty page is the end.
         while rows := self._saved(offset) or self._fetch_and_save(offset):
             offset += len(rows)
-            self.rows_kept = offset
             yield rows
 
     def discard(self) -> None:

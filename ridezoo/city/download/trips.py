@@ -1,28 +1,72 @@
-"""The TLC's trips: a day with coordinates from NYC Open Data, or a month with zone ids and the zones from the TLC."""
+"""The TLC's trips: hours with coordinates from NYC Open Data, or a month with zone ids and the zones from the TLC."""
 
+import contextlib
 import datetime
 import functools
 import gzip
 import os
 import re
+import shutil
+import zlib
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from ridezoo.base.errors import InputError, unknown
-from ridezoo.base.progress import progress_bar
+from ridezoo.base.files import make_folder
+from ridezoo.base.locks import LOCK, locked
+from ridezoo.base.progress import note, progress_bar
 from ridezoo.city.download.pages import Pages
 from ridezoo.city.download.web import IncompleteAnswer, base_url, fetch_once, get, with_retries
+from ridezoo.city.manhattan import ALL_HOURS, day_file, hour_spans
 
 YELLOW_RESOURCES = {2015: "2yzn-sicd"}
 COLUMNS = (
     "pickup_datetime,dropoff_datetime,passenger_count,"
     "pickup_longitude,pickup_latitude,dropoff_longitude,dropoff_latitude"
 )
-PAGE_ROWS = 50_000
+PAGE_ROWS = 10_000
+MINUTES_FOR_HOUR, MINUTES_FOR_DAY = 4, 60
+"""About how long a busy hour and a day take at 100 rows a second, the slowest that the service's users report."""
 FLEETS = ("yellow", "green", "fhv", "fhvhv")
 
 
 def download_day(date: str, folder: Path) -> Path:
-    """Save the yellow-taxi trips that began on one day, page by page. A second try goes on from the first."""
+    """Save the yellow-taxi trips that began on one day. Hours that were fetched before are not fetched again."""
+    day = _checked_day(date)
+    target = folder / day_file(day)
+    fetch_once(target, lambda path: shutil.copyfile(download_hours(date, ALL_HOURS, folder), path))
+    shutil.rmtree(_hours_folder(day, folder), ignore_errors=True)
+    return target
+
+
+def download_hours(date: str, hours: Collection[int], folder: Path) -> Path:
+    """Return a file of the trips that began in some hours of a day, and fetch those hours that are not yet there.
+
+    The file lies in a subfolder and is named after its hours, so it is never taken for the whole day.
+    """
+    day = _checked_day(date)
+    parts = _hours_folder(day, folder)
+    target = parts / f"{day}_hours_{'_'.join(f'{start:02}-{end:02}' for start, end in hour_spans(hours))}.csv.gz"
+    if target.exists():
+        return target
+    files = {hour: parts / f"{hour:02}.gz" for hour in sorted(hours)}
+    make_folder(parts)
+    try:
+        with locked(parts, doing="downloading trips"):
+            _fetch_hours(day, {hour: file for hour, file in files.items() if _saved_rows(file) is None})
+            if not (rows := b"".join(_saved_rows(file) or b"" for file in files.values())):
+                for file in files.values():
+                    file.unlink()
+                raise InputError(f"{_url(day)} has no trips for {day} in the hours that were asked for.")
+            return fetch_once(target, functools.partial(_write_gzip, COLUMNS.encode() + b"\n" + rows))
+    except InputError as error:
+        if any(path.name != LOCK for path in parts.glob("*")):
+            raise InputError(f"{error} What has arrived is kept, and the next try goes on from there.") from None
+        shutil.rmtree(parts, ignore_errors=True)
+        raise
+
+
+def _checked_day(date: str) -> datetime.date:
     try:
         day = datetime.date.fromisoformat(date)
     except ValueError:
@@ -31,12 +75,55 @@ def download_day(date: str, folder: Path) -> Path:
         raise InputError(
             f"Days with coordinates can be downloaded for 2015 only. For {day.year}, use --month {day:%Y-%m}."
         )
-    url = f"{base_url('OPEN_DATA')}/resource/{YELLOW_RESOURCES[day.year]}.csv"
-    where = f"pickup_datetime >= '{day}T00:00:00' AND pickup_datetime < '{day + datetime.timedelta(1)}T00:00:00'"
-    token = os.environ.get("RIDEZOO_APP_TOKEN")
+    return day
+
+
+def _hours_folder(day: datetime.date, folder: Path) -> Path:
+    return folder / f"hours_of_{day}"
+
+
+def _url(day: datetime.date) -> str:
+    return f"{base_url('OPEN_DATA')}/resource/{YELLOW_RESOURCES[day.year]}.csv"
+
+
+def _saved_rows(file: Path) -> bytes | None:
+    """Return the rows of an hour's file, or `None` if it is missing or damaged."""
+    with contextlib.suppress(OSError, EOFError, zlib.error):
+        if content := file.read_bytes():
+            return gzip.decompress(content)
+    return None
+
+
+def _write_gzip(content: bytes, path: Path) -> None:
+    path.write_bytes(gzip.compress(content, compresslevel=6, mtime=0))
+
+
+def _fetch_hours(day: datetime.date, files: dict[int, Path]) -> None:
+    if not files:
+        return
+    note(
+        f"Fetching {len(files)} of the 24 hours of {day} from NYC Open Data. When the service is slow, this can take "
+        f"about {min(MINUTES_FOR_HOUR * len(files), MINUTES_FOR_DAY)} minutes. If you stop it, it goes on from there "
+        "next time."
+    )
+    with progress_bar() as bar:
+        task = bar.add_task(f"Trips of {day}", total=len(files), status="")
+        for hour, file in files.items():
+            _fetch_hour(day, hour, file, lambda status: bar.update(task, status=status))
+            bar.advance(task)
+        bar.update(task, status="")
+
+
+def _fetch_hour(day: datetime.date, hour: int, file: Path, show: Callable[[str], None]) -> None:
+    """Save the rows of one hour, page by page."""
+    start = datetime.datetime.combine(day, datetime.time(hour))
+    end = start + datetime.timedelta(hours=1)
+    where = f"pickup_datetime >= '{start.isoformat()}' AND pickup_datetime < '{end.isoformat()}'"
+    url, token = _url(day), os.environ.get("RIDEZOO_APP_TOKEN")
     query = {"$select": COLUMNS, "$where": where, "$order": ":id", "$limit": PAGE_ROWS}
 
     def page(offset: int) -> list[bytes]:
+        show(f"{start:%H:%M}-{end:%H:%M}: {offset:,} trips")
         answer = get(url, params=query | {"$offset": offset}, headers={"X-App-Token": token} if token else {})
         header, *rows = [line for line in answer.content.splitlines() if line] or [b""]
         if header.replace(b'"', b"").decode(errors="replace") != COLUMNS:
@@ -45,26 +132,10 @@ def download_day(date: str, folder: Path) -> Path:
             raise IncompleteAnswer("a page ended in the middle of a row")
         return rows
 
-    def write(path: Path) -> None:
-        with path.open("wb") as raw, gzip.GzipFile("", "wb", fileobj=raw, mtime=0) as file, progress_bar() as bar:
-            task = bar.add_task(f"Trips of {day}", total=None, status="")
-            file.write(COLUMNS.encode() + b"\n")
-            for rows in pages:
-                file.write(b"\n".join(rows) + b"\n")
-                bar.update(task, status=f"{pages.rows_kept:,} trips")
-            bar.update(task, total=1, completed=1)
-        if not pages.rows_kept:
-            raise InputError(f"{url} has no trips for {day}.")
-
-    target = folder / f"yellow_tripdata_{day}.csv.gz"
-    pages = Pages(target, (url, query), lambda offset: with_retries(lambda: page(offset), f"the trips of {day}"))
-    try:
-        fetch_once(target, write)
-    except InputError as error:
-        kept = f" The first {pages.rows_kept:,} trips are kept, and the next try goes on from them."
-        raise InputError(f"{error}{kept if pages.rows_kept else ''}") from None
+    pages = Pages(file, (url, query), lambda offset: with_retries(lambda: page(offset), f"the trips of {day}"))
+    file.unlink(missing_ok=True)
+    fetch_once(file, lambda path: _write_gzip(b"".join(row + b"\n" for rows in pages for row in rows), path))
     pages.discard()
-    return target
 
 
 def download_month(month: str, fleet: str, folder: Path) -> Path:

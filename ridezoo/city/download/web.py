@@ -93,10 +93,7 @@ def with_retries(action: Callable[[], T], what: str) -> T:
             pause_s = _retry_after_s(answer.headers.get("Retry-After"), pause_s)
         except requests.RequestException as error:
             if not _was_connected(error):
-                url = getattr(error.request, "url", None) or "the server"
-                raise InputError(
-                    f"Cannot download {what}: no connection to {url.split('?')[0]}. Are you offline?"
-                ) from None
+                raise InputError(f"Cannot download {what}: {_why_not_connected(error)}") from None
             problem = "the transfer broke off or timed out"
         failures, polls = failures + (not running), polls + running
         count, most = (polls, POLLS) if running else (failures, TRIES)
@@ -136,6 +133,24 @@ def _was_connected(error: requests.RequestException) -> bool:
     if isinstance(error, requests.ReadTimeout | requests.exceptions.ChunkedEncodingError):
         return True
     return isinstance(error, requests.ConnectionError) and not hasattr(error.args[0], "reason")
+
+
+def _why_not_connected(error: requests.RequestException) -> str:
+    """A server that refuses a connection was reached, so this machine is not offline."""
+    url = (getattr(error.request, "url", None) or "the server").split("?")[0]
+    if isinstance(error, requests.exceptions.ProxyError):
+        return f"no connection to {url} through the proxy. Check HTTPS_PROXY."
+    cause: BaseException | None = error
+    while cause and not isinstance(cause, ConnectionRefusedError):
+        cause = cause.__cause__ or cause.__context__
+    if cause is None:
+        return f"no connection to {url}. Are you offline?"
+    if url == f"{base_url('OVERPASS')}/interpreter":
+        return (
+            f"{url} refused the connection. Overpass does that for a while to an address that has asked too much. "
+            "Try again later, or set RIDEZOO_OVERPASS_URL to another Overpass server."
+        )
+    return f"{url} refused the connection. Try again later."
 
 
 def _retry_after_s(header: str | None, default_s: float) -> float:
