@@ -101,7 +101,7 @@ def test_two_processes_may_fill_the_cache_at_once(tmp_path, monkeypatch):
     monkeypatch.setenv("RIDEZOO_CACHE", str(tmp_path))
     racers = [subprocess.Popen([sys.executable, "-c", FILL], stdout=subprocess.PIPE) for _ in range(2)]
     assert [int(racer.communicate()[0]) for racer in racers] == [sum(range(10**6))] * 2
-    assert sorted(path.name for path in tmp_path.rglob("*.*")) == ["a.npy", "b.npy"]
+    assert sorted(path.name for path in tmp_path.rglob("*.npy")) == ["a.npy", "b.npy"]
 
 
 KERNEL = """

@@ -104,7 +104,7 @@ def with_retries(action: Callable[[], T], what: str) -> T:
         time.sleep(pause_s)
 
 
-def fetch_once(path: Path, write: Callable[[Path], None]) -> Path:
+def fetch_once(path: Path, write: Callable[[Path], object]) -> Path:
     """Let `write` make a file, atomically, unless it exists."""
     if path.exists():
         note(f"{path} is there already; delete it to download it again.")
