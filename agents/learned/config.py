@@ -171,7 +171,7 @@ def load_config(source: str | Path | TrainingConfig = "default") -> TrainingConf
         return source
     if str(source) in preset_names() or not (Path(source).suffix or Path(source).exists()):
         return TrainingConfig.checked(preset(str(source)))
-    values = read_toml(Path(source))
+    values = read_toml(Path(source).expanduser())
     base = preset(str(values.pop("extends", "default")))
     if (base | values).get("objective") == "profit":
         base |= {key: base.get(key, {}) | terms for key, terms in PROFIT_TERMS.items()}

@@ -10,6 +10,7 @@ from ridezoo.city.clocks import DAY_S as DAY_S
 from ridezoo.city.keys import CityKeys, Dates, box_edges, date_ranges, text_for
 from ridezoo.city.keys import Clock as Clock
 from ridezoo.city.keys import seconds_of as seconds_of
+from ridezoo.city.manhattan import hours_between
 from ridezoo.envs.named_observations import check_observation
 from ridezoo.envs.scenarios.events import Events
 
@@ -219,6 +220,11 @@ class Scenario(CityKeys):
         offset_s = seconds_of(self.train_start) - seconds_of(self.start)
         length_s = (seconds_of(self.train_end) - seconds_of(self.train_start)) % DAY_S or DAY_S
         return relative_times or offset_s % DAY_S < self.duration_s or -offset_s % DAY_S < length_s
+
+    def _hours_read(self) -> frozenset[int]:
+        """Return the hours of the window, and the training hours, which depots and zones follow."""
+        windows = [map(seconds_of, ends) for ends in ((self.start, self.end), (self.train_start, self.train_end))]
+        return frozenset().union(*(hours_between(start, end + DAY_S * (end <= start)) for start, end in windows))
 
     def for_training(self) -> Self:
         """Return this scenario in its training hours. If a warm-up would fill those, it has none."""

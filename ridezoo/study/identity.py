@@ -42,13 +42,15 @@ def reading_hashes(episodes: Episodes) -> dict[str, str]:
     edges = episodes.city.streets.edges
     return {
         "streets": _array_hash(*(edges[name] for name in ("tail", "head", "length_m", "time_s"))),
+        "routes": episodes.network.routes_key,
         "trips": _trips_hash(episodes.city.trips),
     }
 
 
 @functools.lru_cache(maxsize=4)
 def _trips_hash(trips: Trips) -> str:
-    return _array_hash(*(trips.records[name] for name in ("clock_s", "origin", "destination", "passengers")))
+    names = ("clock_s", "origin", "destination", "passengers", "allows_pooling")
+    return _array_hash(*(trips.records[name] for name in names if name in (trips.records.dtype.names or ())))
 
 
 def _array_hash(*arrays: Any) -> str:

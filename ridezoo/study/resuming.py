@@ -17,7 +17,7 @@ from ridezoo.study.results import Results, verified_record
 from ridezoo.study.runs import FAMILIES, REVISION, Job, NamedMethod, recorded_keys, shown_value
 
 Record = dict[str, Any]
-DATA_KEYS = {*CityKeys.model_fields, *FILE_KEYS, "speed_kmh"}
+DATA_KEYS = {*CityKeys.model_fields, *FILE_KEYS, "speed_kmh", "start", "end", "train_start", "train_end"}
 """The keys that can change the hashes of the data and of the routes."""
 
 

@@ -136,7 +136,7 @@ class Trainer:
                 figures = self._algorithm.update(batches, update) or {}
             if not self._algorithm.has_diverged():
                 return _numbers(figures)
-        except FloatingPointError:
+        except FloatingPointError:  # an algorithm raises this to say that it has diverged
             pass
         self._algorithm.set_state(before)
         self.finish()
