@@ -2,6 +2,9 @@
 
 The value is that of the state just after a decision, and is fitted by TD(λ) to the riders that each zone then loses.
 So every zone gives a sample at every decision, with a target that other zones' luck does not enter.
+
+The value looks only minutes ahead, and knows nothing of km. So the last part of a run keeps the network, and fits one
+factor on the costs of moves to the env's return, by playing each episode with a lower and a higher one.
 """
 
 from collections import deque
@@ -25,7 +28,11 @@ from ridezoo.rebalancers.partition import PartitionSpec
 
 LAST_NOISE = 0.3
 """The exploration falls linearly to this share of `noise`."""
-NOISE = "noise"
+FITTING = 0.8
+"""The network is fitted for this share of a run, and the factor on costs for the rest."""
+PROBE = 1.35
+"""The two factors that are compared are this many times lower and higher than the present one."""
+NOISE, COMPARES = "noise", "compares"
 
 
 class Trajectory(NamedTuple):
@@ -89,49 +96,70 @@ class RebalancerAlgorithm(NetworkAlgorithm):
     def setup(self, envs: TrainingEnvs, device: str) -> None:
         from ridezoo.agents.rebalancer.learner import ZoneValueLearner
 
-        self._learner, self._noise = ZoneValueLearner(self.config, self.seed, device), self.noise
+        self._learner = ZoneValueLearner(self.config, self.seed, device)
+        self._scalars = {"progress": 0.0, "log_factor": 0.0, "comparisons": 0.0}
         self._replay: deque[tuple[Trajectory, Array]] = deque(maxlen=self.replay)
 
-    def collect(self, envs: TrainingEnvs, weights: Tensors, update: Update) -> tuple[Trajectory | None, int]:
-        """Play one episode, of each simulation in turn, until its requests stop coming."""
+    def collect(self, envs: TrainingEnvs, weights: Tensors, update: Update) -> tuple[Trajectory | float | None, int]:
+        """Play an episode of each simulation in turn. Return its decisions, or later what higher costs gain in it."""
         simulation, value = envs.simulations[envs.episodes % len(envs.simulations)], ZoneValue.of(weights)
         settings = {key: getattr(self._rebalancer, key) for key in ("forecast", "partition", "refresh_s")}
-        env, scenario = (
-            RebalancingEnv(simulation, policy=self._policy, periods=PERIODS, **settings),
-            simulation.scenario,
+        env, seed = RebalancingEnv(simulation, policy=self._policy, periods=PERIODS, **settings), envs.next_seed()
+        if not weights[COMPARES]:
+            steps, _ = self._play(env, seed, value._replace(cost_factor=np.ones(())), weights[NOISE].item(), update)
+            columns = (np.array(column, np.float32) for column in zip(*steps, strict=True))
+            return (Trajectory(*columns), len(steps)) if len(steps) > 1 else (None, 0)
+        (steps, lower), (more_steps, higher) = (
+            self._play(env, seed, value._replace(cost_factor=value.cost_factor * change), 0, update)
+            for change in (1 / PROBE, PROBE)
         )
-        observation, around, ended = env.reset(seed=envs.next_seed())[0], None, False
-        steps: list[tuple[Array, Array, Array, float]] = []
-        while not (ended or update.stop() or len(steps) >= max(update.decisions_left, 2)):
+        points = 100 * (higher - lower) / len(simulation.engine.episode.requests)
+        return None if update.stop() else points, len(steps) + len(more_steps)
+
+    def _play(
+        self, env: RebalancingEnv, seed: int, value: ZoneValue, noise: float, update: Update
+    ) -> tuple[list[tuple[Array, Array, Array, float]], float]:
+        """Play until requests stop coming. Return a row of a `Trajectory` for each decision, and the return."""
+        observation, around, ended, total = env.reset(seed=seed)[0], None, False, 0.0
+        steps, scenario = list[tuple[Array, Array, Array, float]](), env.simulation.scenario
+        while not (ended or update.stop()):
             around = Neighbourhoods.of(env.partition, scenario.max_wait_s, around)
-            noise = weights[NOISE] * update.rng.standard_normal(len(observation))
-            costs = self._rebalancer.move_costs(around) + noise[:, None] - noise
+            offsets = noise * update.rng.standard_normal(len(observation))
+            costs = self._rebalancer.move_costs(around) + offsets[:, None] - offsets
             shares, after = choose_moves(value, observation, around, costs)
-            observation, _, terminated, _, info = env.step(shares)
+            observation, reward, terminated, _, info = env.step(shares)
             discount = np.exp(-info["elapsed_s"] / (self.horizon * scenario.max_wait_s))
             steps.append((around.inputs(after), after[:, FORECAST:].sum(axis=1), info["zone_lost"], discount))
-            ended = terminated or simulation.fleet.now_s >= scenario.duration_s
-        if len(steps) < 2:
-            return None, 0
-        return Trajectory(*(np.array(column, np.float32) for column in zip(*steps, strict=True))), len(steps)
+            total, ended = total + reward, terminated or env.simulation.fleet.now_s >= scenario.duration_s
+        return steps, total
 
-    def update(self, batches: list[Trajectory | None], update: Update) -> dict[str, float]:
+    def update(self, batches: list[Trajectory | float | None], update: Update) -> dict[str, float]:
+        scalars = self._scalars
+        scalars["progress"] = update.progress
+        for points in (batch for batch in batches if isinstance(batch, float)):  # a finite-difference ascent
+            scalars["log_factor"] += np.clip(points, -1, 1) / (2 + scalars["comparisons"])
+            scalars["comparisons"] += 1
+        if fresh := [batch for batch in batches if isinstance(batch, Trajectory)]:
+            scalars["comparisons"] = 0
+            return self._fit(fresh, update.progress / FITTING, update.rng)
+        return {"cost_factor": np.exp(scalars["log_factor"])}
+
+    def _fit(self, fresh: list[Trajectory], progress: float, rng: np.random.Generator) -> dict[str, float]:
         """Add the new episodes to the replay, renew the targets of two older ones for each, and fit the value."""
-        value, fresh = self._learner.value(), [trajectory for trajectory in batches if trajectory]
-        for index in update.rng.permutation(len(self._replay))[: 2 * len(fresh)]:
+        value = self._learner.value()
+        for index in rng.permutation(len(self._replay))[: 2 * len(fresh)]:
             trajectory = self._replay[index][0]
             self._replay[index] = trajectory, lambda_returns(trajectory, value, self.td_lambda)
         self._replay.extend((trajectory, lambda_returns(trajectory, value, self.td_lambda)) for trajectory in fresh)
-        self._noise = self.noise * (1 - (1 - LAST_NOISE) * min(update.progress, 1))
 
         # For each new sample, the network is fitted to about two and a half from the whole replay.
         count = round(2.5 * sum(trajectory.lost.size for trajectory in fresh) / len(self._replay)) + 1
         samples = []
         for trajectory, targets in self._replay:
-            rows, zones = update.rng.integers(targets.shape, size=(count, 2)).T
+            rows, zones = rng.integers(targets.shape, size=(count, 2)).T
             samples.append((trajectory.inputs[rows, zones], trajectory.forecast[rows, zones], targets[rows, zones]))
         inputs, forecast, targets = map(np.concatenate, zip(*samples, strict=True))
-        return self._learner.fit(inputs, forecast, targets, update.progress, update.rng)
+        return self._learner.fit(inputs, forecast, targets, progress, rng)
 
     def policy(self, weights: Tensors) -> Policy:
         return self._policy.fresh()
@@ -146,14 +174,17 @@ class RebalancerAlgorithm(NetworkAlgorithm):
         return {"score": score, "empty_km": means["empty_km"]}
 
     def get_weights(self) -> Tensors:
-        return self._learner.value()._asdict() | {NOISE: np.array(self._noise, np.float32)}
+        fitted = self._scalars["progress"] / FITTING
+        value = self._learner.value()._replace(cost_factor=np.array(np.exp(self._scalars["log_factor"]), np.float32))
+        numbers = {NOISE: self.noise * (1 - (1 - LAST_NOISE) * min(fitted, 1)), COMPARES: fitted >= 1}
+        return value._asdict() | {name: np.array(number, np.float32) for name, number in numbers.items()}
 
     def get_state(self) -> Tensors:
-        return self._learner.tensors() | {NOISE: np.array(self._noise)}
+        return self._learner.tensors() | {name: np.array(float(number)) for name, number in self._scalars.items()}
 
     def set_state(self, state: Tensors) -> None:
         self._learner.load_tensors(state)
-        self._noise = state[NOISE].item()
+        self._scalars = {name: state[name].item() for name in self._scalars}
 
     def policy_metadata(self) -> dict[str, Any]:
         return {"method": METHOD, "method_spec": None}

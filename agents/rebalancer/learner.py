@@ -84,7 +84,7 @@ class ZoneValueLearner:
         """Return a copy of the network that needs no torch."""
         net = self.network
         parts = net.log_counts.exp(), net.hidden.weight.T, net.hidden.bias, net.output.weight.T, net.output.bias
-        return ZoneValue(*map(copy_tensor, parts))
+        return ZoneValue._make([*map(copy_tensor, parts), np.ones((), np.float32)])
 
     def tensors(self) -> dict[str, Array]:
         """Return the weights and Adam's state, by name."""

@@ -25,7 +25,7 @@ FLOOR, CENTRE = 0.2, 0.5
 """A weighted count `x` enters the hidden layer as `log(FLOOR + x) - CENTRE`."""
 ROUNDS = 4
 """Moves are chosen in at most this many rounds, each with a new gradient."""
-ROUND_SHARE = 0.01
+ROUND_SHARE = 0.012
 """A round moves about this share of the fleet at most. Without the limit, exploration would scatter the fleet."""
 
 
@@ -64,6 +64,8 @@ class ZoneValue(NamedTuple):
     hidden_bias: Array
     output_weight: Array
     output_bias: Array
+    cost_factor: Array = np.array(1.0, np.float32)
+    """The costs of moves are multiplied by this, since one network's values can be larger than another's."""
 
     @classmethod
     def of(cls, tensors: dict[str, Array]) -> "ZoneValue":
@@ -76,11 +78,14 @@ class ZoneValue(NamedTuple):
         try:
             value = cls.of(tensors)
             inputs = np.ones((1, NEIGHBOURHOODS * COLUMNS), np.float32)
-            if np.isfinite(value._layers(inputs)[2] @ np.ones(2)).all() and (value.count_weight >= 0).all():
+            if np.isfinite(value._layers(inputs)[2] @ np.ones(2)).all() and value._is_positive():
                 return value
         except (KeyError, ValueError):
             pass
         raise InputError(f"{path} is damaged: it does not hold the layers of a rebalancer's network.")
+
+    def _is_positive(self) -> bool:
+        return bool((self.count_weight >= 0).all() and 0 < self.cost_factor.item() < np.inf)
 
     def _layers(self, inputs: Array) -> tuple[Array, Array, Array]:
         counts = FLOOR + inputs @ self.count_weight
@@ -108,6 +113,7 @@ def choose_moves(value: ZoneValue, observation: Array, around: Neighbourhoods, c
     at most one from a zone and one into a neighbourhood. A move is kept if it also gains by the mean of the gradients
     before and after the round, since the first alone overrates it.
     """
+    costs = value.cost_factor * costs
     after, shares, zones = observation.copy(), observation[:, IDLE].copy(), np.arange(len(observation))
     worth, refused = value.vehicle_values(after, around), np.zeros(len(zones), bool)
     most = max(round(ROUND_SHARE * (observation[:, IDLE].sum() + observation[:, RELOCATING:FORECAST].sum())), 3)

@@ -8,6 +8,7 @@ import pytest
 import torch
 
 from ridezoo import InputError, RebalancingEnv, evaluate, load_scenario, train
+from ridezoo.agents.learned.algorithm import Update, load_algorithm
 from ridezoo.agents.learned.config import TrainingConfig
 from ridezoo.agents.learned.policy_files import load_networks
 from ridezoo.agents.rebalancer.algorithm import Trajectory, lambda_returns
@@ -59,7 +60,7 @@ def test_the_network_without_torch_gives_torchs_values_and_gradients(moment):
 
 def test_the_moves_keep_all_vehicles_and_save_more_than_they_cost(moment):
     (observation, around), value = moment, Learned().value
-    shares, after = choose_moves(value, observation, around, np.full(around.km.shape, 0.05))
+    shares, after = choose_moves(value, observation, around, np.full(around.km.shape, 0.05 / value.cost_factor))
     moves = (observation - after)[:, IDLE].sum()
     assert moves > 0 and shares.sum() == observation[:, IDLE].sum() and shares.min() >= 0
     assert after.sum() == pytest.approx(observation.sum()) and after.min() >= 0
@@ -75,6 +76,16 @@ def test_a_target_mixes_the_losses_with_the_later_values():
     trajectory = Trajectory(None, None, np.array([[1.0], [2.0], [7.0]]), np.array([0.5, 0.25, 0.1]))
     # The second is 2 + 8 / 4, and the first 1 + (0.75 x 4 + 0.25 x 4) / 2.
     assert lambda_returns(trajectory, Fixed(), 0.25).tolist() == [[3], [4]]
+
+
+def test_the_factor_on_costs_climbs_towards_the_higher_return():
+    algorithm = load_algorithm("rebalancer", QUICK, "ahead", [])
+    algorithm.seed = 0
+    algorithm.setup(None, "cpu")
+    assert not algorithm.get_weights()["compares"]
+    algorithm.update([0.6, -9.0, None], Update(0, None, progress=0.9))  # steps of 0.6 / 2 and, clipped, of -1 / 3
+    weights = algorithm.get_weights()
+    assert weights["compares"] and weights["cost_factor"] == pytest.approx(np.exp(0.3 - 1 / 3))
 
 
 def test_it_learns_to_bring_vehicles_back_to_where_the_requests_start(tmp_path):
