@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from ridezoo.base import limits
 from ridezoo.base.settings import File, Optional
@@ -143,6 +143,13 @@ class Scenario(CityKeys):
     """How far back the recent requests that rebalancers see go."""
     observation: Annotated[str, AfterValidator(check_observation)] = "paper"
     """What the env gives each agent: `paper`, `rich`, or the name of another module in `envs/observations/`."""
+
+    @field_validator("max_wait_s", mode="before")
+    @classmethod
+    def _the_wait_has_a_limit(cls, value: object) -> object:
+        if str(value).lower() in ("none", "all", "inf"):
+            raise ValueError(f"this key cannot be unset; with a large number, such as {DAY_S}, nobody is turned away")
+        return value
 
     @model_validator(mode="after")
     def _windows_have_length(self) -> Self:

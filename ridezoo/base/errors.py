@@ -28,12 +28,16 @@ class MistakeWarning(UserWarning):
     """A call is probably not what was meant. It is taken all the same."""
 
 
-def warn(message: str) -> None:
+class InputWarning(MistakeWarning):
+    """A file may mean something else than it is read as."""
+
+
+def warn(message: str, category: type[MistakeWarning] = MistakeWarning) -> None:
     """Warn of a mistake, at the line of the user's program that made it."""
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("ridezoo", "pettingzoo", "gymnasium"):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, MistakeWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def out_of_memory(error: MemoryError) -> str:

@@ -9,7 +9,9 @@ from ridezoo.city.demo import demo_streets
 from ridezoo.city.edge_times import EdgeTimes, open_edge_times
 from ridezoo.city.generated_trips import generated_trips
 from ridezoo.city.graph_files.folders import files_of
-from ridezoo.city.keys import GENERATED, CityKeys
+from ridezoo.city.keys import GENERATED, CityKeys, GraphKeys
+from ridezoo.city.manhattan import MANHATTAN_TRIPS
+from ridezoo.city.readings import Reading, say, say_all
 from ridezoo.city.sources import find_data, stamp
 from ridezoo.city.streets import Streets, read_streets
 from ridezoo.city.trips import Trips, read_trips
@@ -46,24 +48,29 @@ def open_city(keys: CityKeys) -> City:
     """Return the city that a scenario's keys name, and say what was left out of its files."""
     graph = None if keys.graph == GENERATED else find_data(keys.graph, or_folder=True)
     trips, zones = (None if name is None or name == GENERATED else find_data(name) for name in (keys.trips, keys.zones))
-    streets = open_streets(graph, cars_only=keys.cars_only)
+    streets = open_streets(graph, cars_only=keys.cars_only, keys=keys.graph_keys())
     if graph:
         note(f"{graph.name or graph}: {streets.report}")
+        say_all(streets.report.readings)
     edge_times = open_edge_times(keys, streets)
     city = City(streets, _trips(trips, streets, keys.city_keys(), stamp(trips, zones)), edge_times)
     if trips:
         note(f"{trips.name}: {city.trips.report}")
+        for name, fields in city.trips.report.readings.items():
+            reading = Reading(**fields)
+            reading.chose &= keys.trips != MANHATTAN_TRIPS  # the user did not supply it, and its layout is known
+            say((zones if name == "zones" and zones else trips).name, reading)
     return city
 
 
-def open_streets(path: Path | None, *, cars_only: bool = True) -> Streets:
+def open_streets(path: Path | None, *, cars_only: bool = True, keys: GraphKeys | None = None) -> Streets:
     """Return the streets of a file or folder, or the generated ones."""
-    return _streets(path, cars_only, path and stamp(*files_of(path)))
+    return _streets(path, cars_only, keys or GraphKeys(), path and stamp(*files_of(path)))
 
 
 @functools.lru_cache(maxsize=4)
-def _streets(path: Path | None, cars_only: bool, stamps: object) -> Streets:
-    return read_streets(path, cars_only=cars_only) if path else demo_streets()
+def _streets(path: Path | None, cars_only: bool, keys: GraphKeys, stamps: object) -> Streets:
+    return read_streets(path, cars_only=cars_only, keys=keys) if path else demo_streets()
 
 
 @functools.lru_cache(maxsize=4)

@@ -12,6 +12,7 @@ from ridezoo.base.progress import note
 from ridezoo.city.clocks import format_clock, seconds_of
 from ridezoo.city.graph_files.folders import network_files, other_times, time_folders, time_table
 from ridezoo.city.keys import AUTO, BASE, GENERATED, CityKeys
+from ridezoo.city.readings import Reading, say
 from ridezoo.city.sources import find_data, stamp
 from ridezoo.city.street_arrays import Streets
 
@@ -35,9 +36,11 @@ class EdgeTimes(NamedTuple):
 
 def open_edge_times(keys: CityKeys, streets: Streets) -> EdgeTimes | None:
     """Return the times that a scenario's keys name, and say what was assumed. Unchanged files give the same object."""
-    times, notes = _open(keys, streets)
+    times, notes, readings = _open(keys, streets)
     if notes:
         note(" ".join(notes))
+    for name, reading in readings.items():
+        say(name, reading)
     return times
 
 
@@ -57,19 +60,21 @@ def write_edge_times(path: Path, streets: Streets, times: EdgeTimes) -> None:
         )
 
 
-def _open(keys: CityKeys, streets: Streets) -> tuple[EdgeTimes | None, tuple[str, ...]]:
+def _open(keys: CityKeys, streets: Streets) -> tuple[EdgeTimes | None, tuple[str, ...], dict[str, Reading]]:
     path = _source(keys)
     if path is None:
-        return None, ()
+        return None, (), {}
     unused_notes = _unused_times_notes(path) if path.is_dir() else ()
     if keys.edge_times == AUTO and not time_folders(path):
-        return None, unused_notes
+        return None, unused_notes, {}
     if path.is_dir():
         files = [*time_folders(path).values(), time_table(path)]
     else:  # a file of dynamics names folders beside it
         files = [path, *path.parent.glob("*/edges_td_att.*")]
-    times, notes = _read(path, streets, seconds_of(keys.edge_times_start), stamp(*files))
-    return times, notes + unused_notes
+    times, notes, reading = _read(
+        path, streets, seconds_of(keys.edge_times_start), keys.edge_time_columns, stamp(*files)
+    )
+    return times, notes + unused_notes, {path.name or str(path): reading}
 
 
 def _unused_times_notes(folder: Path) -> tuple[str, ...]:
@@ -94,10 +99,12 @@ def _source(keys: CityKeys) -> Path | None:
 
 
 @functools.lru_cache(maxsize=4)
-def _read(path: Path, streets: Streets, first_s: int, stamps: object) -> tuple[EdgeTimes, tuple[str, ...]]:
+def _read(
+    path: Path, streets: Streets, first_s: int, mapping: str | None, stamps: object
+) -> tuple[EdgeTimes, tuple[str, ...], Reading]:
     from ridezoo.city.edge_time_files.sources import read_edge_times
 
-    start_s, time_s, notes = read_edge_times(path, streets, first_s)
+    start_s, time_s, notes, reading = read_edge_times(path, streets, first_s, mapping)
     count = f"{len(start_s)} periods" if len(start_s) > 1 else "the whole day"
     summary = f"{path.name or path}: edge times for {count}; edge_times={BASE} turns them off."
-    return EdgeTimes.of(start_s, time_s), (summary, *notes)
+    return EdgeTimes.of(start_s, time_s), (summary, *notes), reading

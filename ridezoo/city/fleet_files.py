@@ -13,10 +13,13 @@ from ridezoo.city.clocks import DAY_S
 from ridezoo.city.keys import CityKeys
 from ridezoo.city.objects import fleet_name
 from ridezoo.city.reading.columns import PLACES, TIME_UNIT, VAGUE
+from ridezoo.city.reading.other_formats import beginning
 from ridezoo.city.reading.strict_tables import StrictTable
 from ridezoo.city.streets import Streets
 
 MOST_SEATS = 100
+FARTHEST_M = 1000
+"""A vehicle may stand this far from the nearest node, as in a yard."""
 _HOME = r"(start(ing)?|initial|home|depot|base|origin)?"
 _SHIFT, _TIME = r"(shift|duty|work|service|available)?", rf"(time|at)?{TIME_UNIT}?((since|from|after)midnight)?"
 _COST, _MONEY = r"(running|operating|driver|time|distance)?costs?", r"(in)?(usd|eur|gbp|chf)?"
@@ -42,7 +45,6 @@ COLUMNS = {
     **RATES,
     "label": [r"(vehicle|car|taxi|driver)?(id|name|kind|type|label|model)|vehicle|notes?|comments?"],
 }
-NAMES = "count, seats, lon and lat or node, shift_start, shift_end, cost_per_km, cost_per_hour and co2_g_per_km"
 
 
 def read_fleet_file(
@@ -54,22 +56,39 @@ def read_fleet_file(
     comes twice: for the shift that begins in the next 24 hours, and for the one before.
     Without `streets`, the places are not read, and nothing is warned of.
     """
-    table = StrictTable(path, COLUMNS, [], kind="vehicles", limit=limits.VEHICLES)
+    _refuse_vehicle_type(path)
+    table = StrictTable(
+        path, COLUMNS, [], kind="vehicles", limit=limits.VEHICLES, mapping=keys.fleet_columns, key="fleet_columns"
+    )
     if "label" in table:
         totals = table.matches("label", r"(grand |sub-? ?)?totals?\b.*|sum:?|average|mean")
         table.refuse(totals, "label", "seems to sum up other rows, and would add vehicles. Remove or rename the row")
         problem = "has nothing beside it, and would add a vehicle. Fill in another cell, or remove the row"
         table.refuse(table.only_filled("label"), "label", problem)
     for meaning in ("count", "cost_per_km"):
-        if meaning in table and re.fullmatch(r"number|costs?", name := table.name(meaning).strip().lower()):
+        guessed = meaning in table and not table.is_named(meaning)
+        if guessed and re.fullmatch(r"number|costs?", name := table.name(meaning).strip().lower()):
             table.note(f"The column {name!r} is read as {meaning}. Rename it, to say what it means.")
     fleet = pd.DataFrame({"count": _counts(table), "seats": _seats(table, seats)}, index=table.row_numbers)
-    fleet = fleet.assign(origin=-1 if streets is None else _origins(table, streets), **_rates(table))
+    fleet = fleet.assign(
+        origin=-1 if streets is None else _origins(table, streets, keys),
+        **{name: _optional(table, name) for name in RATES},
+    )
     shifts = _shifts(table, keys, start_s, duration_s)
-    table.note_unread(f"A fleet file has {NAMES}.")
     if streets is not None:
-        table.warn(fleet_name(path, str(path)))
+        table.warn(fleet_name(path, str(path)), of_unread=True)
     return pd.concat([fleet.assign(start_s=begins_s, end_s=ends_s) for begins_s, ends_s in shifts])
+
+
+def _refuse_vehicle_type(path: Path) -> None:
+    """FleetPy describes a type of vehicle with a name and a value in each row."""
+    row = r"(?im)^\W*(maximum_passengers|per_km_cost)(?: \[cent\])?\W+(\d+(?:\.\d+)?)\W*$"
+    values = {name.lower(): float(value) for name, value in re.findall(row, beginning(path))}
+    if "maximum_passengers" in values and "per_km_cost" in values:
+        raise InputError(
+            f"{path} is a FleetPy vehicle type, and lists no vehicles. In place of fleet, set vehicles and the keys "
+            f"seats={values['maximum_passengers']:g} and cost_per_km={values['per_km_cost'] / 100:g}."
+        )
 
 
 def _optional(table: StrictTable, meaning: str) -> Array:
@@ -95,21 +114,13 @@ def _seats(table: StrictTable, usual: int) -> Array:
     return seats
 
 
-def _origins(table: StrictTable, streets: Streets) -> Array:
+def _origins(table: StrictTable, streets: Streets, keys: CityKeys) -> Array:
     origins = table.nodes_by_id("node", streets) if "node" in table else np.full(len(table.row_numbers), -1)
     if "origin_lon" in table or "origin_lat" in table:
         table.require("origin_lon", "origin_lat", remedy="A starting place needs both lon and lat.")
-        origins = np.where(origins < 0, table.nodes("origin", streets, optional=True), origins)
+        placed = table.nodes("origin", streets, optional=True, crs=keys.trips_crs, within_m=FARTHEST_M)
+        origins = np.where(origins < 0, placed, origins)
     return origins
-
-
-def _rates(table: StrictTable) -> dict[str, Array]:
-    unread = np.full(len(table.row_numbers), np.nan)
-    hourly = "cost_per_hour" in table and table.name("cost_per_hour")
-    only_hourly = "cost_per_km" in table and table.name("cost_per_km") == hourly  # such as `cost (per hour)`
-    if hourly and re.search(r"\b(cents?|ct|pence|min(ute)?s?|days?|shift|week|month|year)\b", hourly.lower()):
-        raise InputError(f"{table.path}: the column {hourly!r} is not in whole currency units per hour. Convert it.")
-    return {name: unread if name == "cost_per_km" and only_hourly else _optional(table, name) for name in RATES}
 
 
 def _shifts(table: StrictTable, keys: CityKeys, start_s: float, duration_s: float) -> list[tuple[Array, Array]]:

@@ -4,6 +4,7 @@ import ast
 import copy
 import math
 import re
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -14,13 +15,17 @@ import osmnx as ox
 import pyproj
 
 from ridezoo.base import limits
+from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.city.car_access import KEEP_THEM, NOT_FOR_CARS, TAGS, is_for_cars
-from ridezoo.city.reading.units import metres_in
+from ridezoo.city.reading.units import LENGTHS, metres_in
 from ridezoo.city.street_arrays import StreetReport
 
 FALLBACK_KMH = 30
 ONE_WAY = "Each edge leads one way, so a two-way street needs two."
+USUAL_DETOUR = (0.8, 1.55)
+"""Most edges are between these multiples of their straight line. A mile taken for a kilometre lies outside."""
+USUAL_KMH = (3, 150)
 
 
 def read_graphml(path: Path) -> nx.MultiDiGraph:
@@ -59,7 +64,9 @@ def drivable_part(graph: nx.Graph, *, cars_only: bool = True) -> tuple[nx.MultiD
     if cars_only:
         _keep_for_cars(clean, report)
     _keep_connected(clean, report)
+    _fill_speeds(clean, report)
     add_travel_times(clean)
+    _check_speeds(clean, report)
     report.nodes, report.edges = len(clean), clean.number_of_edges()
     report.dropped = {reason: count for reason, count in report.dropped.items() if count}
     return clean, report
@@ -73,6 +80,50 @@ def add_travel_times(graph: nx.MultiDiGraph) -> None:
     for data, (time_s, kmh) in zip(edges, own, strict=True):
         kmh = next(speed for speed in (kmh, data["speed_kph"], FALLBACK_KMH) if speed > 0)
         data["travel_time"] = time_s if time_s > 0 else data["length"] * 3.6 / kmh
+
+
+def _fill_speeds(graph: nx.MultiDiGraph, report: StreetReport) -> None:
+    """Where only some edges have their own speed or time, give the others the mean speed of their kind of road."""
+    edges, speeds = [data for *_, data in graph.edges(data=True)], defaultdict(list)
+    lacking = [data for data in edges if not (data["own_time_s"] > 0 or data["own_kmh"] > 0)]
+    if len(lacking) == len(edges):
+        return
+    for data in edges:
+        if data["own_kmh"] > 0:
+            speeds[str(data["highway"])].append(data["own_kmh"])
+    means = {kind: float(np.mean(values)) for kind, values in speeds.items()}
+    lacking = [data for data in lacking if "maxspeed" not in data and data["length"] > 0]
+    for data in lacking:
+        data["own_kmh"] = means.get(str(data["highway"]), math.nan)
+    if lacking:
+        report.notes.append(
+            f"{len(lacking):,} edges have no speed or time. They take the mean speed that is stated for their kind of "
+            f"road, or else {FALLBACK_KMH} km/h."
+        )
+
+
+def _check_speeds(graph: nx.MultiDiGraph, report: StreetReport) -> None:
+    kmh = [3.6 * data["length"] / data["travel_time"] for *_, data in graph.edges(data=True) if data["travel_time"] > 0]
+    if kmh and not USUAL_KMH[0] <= (typical := np.median(kmh)) <= USUAL_KMH[1]:
+        report.notes.append(
+            f"Its edges are typically driven at {typical:,.1f} km/h, so a unit may be wrong. "
+            "State the units of length, time_s or speed in the key edge_columns."
+        )
+
+
+def _check_lengths(lengths: Array, straight: Array, report: StreetReport) -> None:
+    """Compare the lengths with the straight lines between their nodes, which show a wrong unit."""
+    comparable = (lengths > 0) & (straight > 1)
+    if not comparable.any():
+        return
+    low, typical = np.quantile(lengths[comparable] / straight[comparable], [0.25, 0.5])
+    if typical < USUAL_DETOUR[0] or low > USUAL_DETOUR[1]:
+        fitting = [unit for unit, (_, metres) in LENGTHS.items() if 0.95 < typical * metres < 1.25]
+        hint = f", as if {fitting[0]} were read as metres" if fitting else ""
+        report.notes.append(
+            f"Its lengths are typically {typical:.3g} times the straight line between their nodes{hint}. If their unit "
+            f"is wrong, state it: --set 'edge_columns=length=({(fitting or ['m'])[0]})'. Or else check graph_crs."
+        )
 
 
 def mean_kmh(graph: nx.Graph) -> float:
@@ -103,12 +154,15 @@ def _keep_connected(graph: nx.MultiDiGraph, report: StreetReport) -> None:
     if len(largest) < 2:
         raise InputError(f"it has no two nodes that can be reached from each other. {ONE_WAY}")
     limits.NODES.check(len(largest))
+    graph.remove_nodes_from(alone := list(nx.isolates(graph)))
+    report.dropped["nodes without edges"] = len(alone)
+    joined = max(map(len, nx.weakly_connected_components(graph)))
     outside, edges = set(graph) - largest, graph.number_of_edges()
     graph.remove_nodes_from(outside)
     report.dropped["nodes outside the largest connected part"] = len(outside)
     report.dropped["edges at those nodes"] = edges - graph.number_of_edges()
     if len(outside) > len(largest):
-        report.notes.append(f"Most of the graph is not connected. {ONE_WAY}")
+        report.notes.append(f"Most of the graph is not connected.{f' {ONE_WAY}' * (joined > len(largest))}")
 
 
 def _nodes_in_degrees(graph: nx.Graph) -> nx.MultiDiGraph:
@@ -145,11 +199,14 @@ def _lengths(graph: nx.MultiDiGraph, edges: list[tuple[Any, Any, dict[str, Any]]
     others = np.array([_other_length(data) for *_, data in edges])
     used = np.isnan(lengths) & np.isfinite(others)
     if others[used].sum() < straight[used].sum() / 100:
-        report.notes.append("Its distances are too short to be metres. Name them distance_km or distance_mi.")
+        report.notes.append(
+            "Its distances are too short to be metres. State their unit in the name or in edge_columns."
+        )
     else:
         lengths[used] = others[used]
     for i in np.flatnonzero(lengths < 0):
         raise InputError(f"its edge from {edges[i][0]} to {edges[i][1]} has the length {lengths[i]:g}.")
+    _check_lengths(lengths, straight, report)
     if lacking := np.isnan(lengths).sum():
         report.notes.append(f"{lacking:,} edges have no length in metres, and are taken as straight lines.")
     return np.where(np.isnan(lengths), straight, lengths).tolist()

@@ -3,7 +3,7 @@
 import datetime
 import zoneinfo
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
@@ -14,7 +14,10 @@ from ridezoo.city.clocks import seconds_of as seconds_of
 GENERATED = "generated"
 AUTO, BASE = "auto", "base"
 """The values of `edge_times` that name no file."""
-STREET_KEYS = ("graph", "cars_only", "edge_times", "edge_times_start")
+STREET_KEYS = (
+    *("graph", "cars_only", "graph_crs", "node_columns", "edge_columns"),
+    *("edge_times", "edge_times_start", "edge_time_columns"),
+)
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DATE_HELP = "expected dates such as 2015-12-01, or ranges such as 2015-12-01..2015-12-07, between commas"
 
@@ -74,6 +77,19 @@ def _zone(name: str) -> None:
         raise ValueError("expected a time zone such as America/New_York") from None
 
 
+def _crs(name: str) -> None:
+    import pyproj
+
+    try:
+        pyproj.CRS(name)
+    except pyproj.exceptions.CRSError:
+        raise ValueError("expected a coordinate system such as EPSG:32618") from None
+
+
+def _code_as_text(value: Any) -> Any:
+    return f"EPSG:{value}" if isinstance(value, int) and not isinstance(value, bool) else value
+
+
 def text_for(parse: Any) -> BeforeValidator:
     """Return a validator for text that `parse` must accept."""
 
@@ -88,6 +104,16 @@ def text_for(parse: Any) -> BeforeValidator:
 
 Dates = Annotated[str | None, text_for(date_ranges), Optional]
 Clock = Annotated[str, BeforeValidator(checked_clock)]
+Columns = Annotated[str | None, BeforeValidator(_joined), Optional]
+Crs = Annotated[str | None, text_for(_crs), BeforeValidator(_code_as_text), Optional]
+
+
+class GraphKeys(NamedTuple):
+    """The keys that override what is recognised in a graph's files."""
+
+    graph_crs: str | None = None
+    node_columns: str | None = None
+    edge_columns: str | None = None
 
 
 class CityKeys(Settings):
@@ -99,24 +125,42 @@ class CityKeys(Settings):
     """GraphML, OSM XML, a GeoPackage, a folder of node and edge tables, or `generated`. In Python, also networkx."""
     cars_only: bool = True
     """Whether footways, steps, cycleways and other edges that are not for cars are left out."""
+    graph_crs: Crs = None
+    """The coordinate system of the graph's nodes, such as `EPSG:32618`, in place of the one that its files name."""
+    node_columns: Columns = None
+    """Like `columns`, for a table of nodes."""
+    edge_columns: Columns = None
+    """Like `columns`, for a graph's edges, as `length=dist (ft),speed=(mph)`."""
     edge_times: Annotated[File | None, Optional] = AUTO
     """A file or folder of edge times by period. `auto`: a FleetPy network's own, if it has any. `base`: none."""
     edge_times_start: Clock = "00:00"
     """When the first period begins, in a table of edge times that has no header."""
+    edge_time_columns: Columns = None
+    """Like `columns`, for a table of edge times, as `time_s=(min),period=(h)`."""
     trips: File = GENERATED
     """A trip file, or `generated`. In Python, also a DataFrame."""
+    trips_crs: Crs = None
+    """The coordinate system of the trips, such as `EPSG:32618`, if they are not in degrees."""
     zones: Annotated[File | None, Optional] = None
     """The zones' shapes, for a trip file that has zone ids and no coordinates."""
+    zone_id: Annotated[str | None, Optional] = None
+    """The column of the zones' file that holds the ids which the trips use."""
     zone_seed: int = Field(0, ge=0)
-    """Seeds the choice of a street node within each zone."""
-    columns: Annotated[str | None, BeforeValidator(_joined), Optional] = None
-    """Names columns of the trip file that are not recognised, as `time=Booked,origin_lon=X1`."""
+    """Seeds the choice of a street node within each zone, and the delays of `time_spread_s`."""
+    columns: Columns = None
+    """Says what the trip file's columns mean, as `time=Booked,duration_s=Length (min),passengers=none`."""
+    fleet_columns: Columns = None
+    """Like `columns`, for a fleet file."""
+    offer_columns: Columns = None
+    """Like `columns`, for a file of offers."""
     day_first: Annotated[bool | None, Optional] = None
     """Whether 01/02/2015 is 1 February. Needed only if the file does not show it."""
     time_format: Annotated[str | None, Optional] = None
     """A strptime pattern, or `seconds`, `midnight`, `minutes`, `hours`, `clock`, `epoch` or `excel`, if in doubt."""
     timezone: Annotated[str | None, text_for(_zone), Optional] = None
     """The city's time zone, to turn epoch numbers and times with an offset into its wall-clock time."""
+    time_spread_s: float = Field(0.0, ge=0, le=86_400)
+    """Delays each trip by a random time of up to this, for a file whose times are rounded."""
     dates: Dates = None
     """The days to use, as `2015-12-01,2015-12-07..2015-12-11`. All days are folded onto one clock."""
     weekdays: Annotated[str | None, text_for(weekday_numbers), Optional] = None
@@ -125,3 +169,7 @@ class CityKeys(Settings):
     def city_keys(self) -> "CityKeys":
         """Return these keys alone."""
         return CityKeys.model_construct(**{key: getattr(self, key) for key in CityKeys.model_fields})
+
+    def graph_keys(self) -> GraphKeys:
+        """Return the keys that say how to read the graph's files."""
+        return GraphKeys(self.graph_crs, self.node_columns, self.edge_columns)

@@ -23,9 +23,17 @@ def read_offer_file(
     path: Path, streets: Streets, keys: CityKeys, most_seats: int, start_s: float, duration_s: float = math.inf
 ) -> pd.DataFrame:
     """Return `time_s` since `start_s` on the clock, `origin`, `destination`, and those of `OPTIONAL` that it has."""
-    table = StrictTable(path, {**TIME, **PLACES, **OPTIONAL}, ["time", *PLACES], kind="offers", limit=limits.VEHICLES)
+    table = StrictTable(
+        path,
+        {**TIME, **PLACES, **OPTIONAL},
+        ["time", *PLACES],
+        kind="offers",
+        limit=limits.VEHICLES,
+        mapping=keys.offer_columns,
+        key="offer_columns",
+    )
     offers = {"time_s": table.times_s(keys, start_s, duration_s)}
-    offers |= {end: table.nodes(end, streets) for end in ("origin", "destination")}
+    offers |= {end: table.nodes(end, streets, crs=keys.trips_crs) for end in ("origin", "destination")}
     table.refuse(offers["origin"] == offers["destination"], "destination_lon", "is at the same node as the origin")
     offers |= {meaning: table.amounts(meaning) for meaning in OPTIONAL if meaning in table}
     if (seats := offers.get("seats")) is not None:

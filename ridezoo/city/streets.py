@@ -16,6 +16,7 @@ from ridezoo.base.cache import cached
 from ridezoo.base.errors import InputError
 from ridezoo.base.files import file_hash, text_hash
 from ridezoo.city.graph_files.folders import files_of
+from ridezoo.city.keys import GraphKeys
 from ridezoo.city.street_arrays import EDGE as EDGE
 from ridezoo.city.street_arrays import StreetReport
 from ridezoo.city.street_arrays import Streets as Streets
@@ -23,21 +24,21 @@ from ridezoo.city.street_arrays import Streets as Streets
 if TYPE_CHECKING:
     import networkx as nx
 
-READER = 3
+READER = 5
 """Raised whenever a graph can be read differently, so that streets which were cached before are passed over."""
 
 
-def read_streets(path: Path, *, cars_only: bool = True) -> Streets:
+def read_streets(path: Path, *, cars_only: bool = True, keys: GraphKeys | None = None) -> Streets:
     """Read GraphML, OSM XML, an OSMnx GeoPackage, or tables of nodes and edges, by their folder or one of them."""
 
     def load() -> "nx.MultiDiGraph":
         from ridezoo.city.graph_files.kinds import read_graph
 
-        return read_graph(path, cars_only=cars_only)
+        return read_graph(path, cars_only=cars_only, keys=keys)
 
     files = files_of(path)
     limits.GRAPH_BYTES.check(sum(file.stat().st_size for file in files))
-    hashes = [file_hash(file) for file in files]
+    hashes = [file_hash(file) for file in files] + ([repr(keys)] if keys and any(keys) else [])
     key = hashes[0] if len(hashes) == 1 else text_hash(hashes)
     return cached_streets(key if cars_only else f"{key}-all-edges", load, str(path), cars_only=cars_only)
 

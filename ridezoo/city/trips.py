@@ -19,7 +19,7 @@ from ridezoo.city.reading.records import TripReport
 from ridezoo.city.sources import find_data
 from ridezoo.city.streets import Streets
 
-READER = 4
+READER = 6
 """Raised whenever a file can be read differently, so that trips which were cached before are passed over."""
 
 
@@ -49,7 +49,7 @@ def read_trips(path: Path, streets: Streets, keys: CityKeys) -> Trips:
         return clean_file(path, keys, streets)
 
     zones = keys.zones and find_data(keys.zones)
-    how = keys.city_keys().model_dump(exclude={"trips", "zones", *STREET_KEYS})
+    how = keys.city_keys().model_dump(exclude={"trips", "zones", "fleet_columns", "offer_columns", *STREET_KEYS})
     return cached_trips(file_hash(path), (READER, streets.nodes_key, zones and file_hash(zones), how), build)
 
 

@@ -2,10 +2,14 @@
 
 import io
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import typer
 
-from ridezoo.base.errors import InputError, PluginError, out_of_memory
+from ridezoo.base.errors import InputError, InputWarning, PluginError, out_of_memory
 from ridezoo.base.version import __version__
 from ridezoo.cli import calibrate, data, evaluate, listing, publish, train
 
@@ -16,6 +20,7 @@ for name in ("report", "replay", "reproduce", "leaderboard"):
     app.command(name)(getattr(publish, name))
 app.command("list")(listing.command)
 app.command("trips")(data.trips)
+app.command("inputs")(data.inputs)
 app.command("download")(data.download)
 app.command("calibrate")(calibrate.calibrate)
 
@@ -31,12 +36,30 @@ def _root(version: bool = typer.Option(False, "--version", callback=_show_versio
     """Train and evaluate ride-sharing fleets on real streets."""
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each warning about an input file once, without the line of Python that gave it."""
+    shown, usual = set(), warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            usual(message, category, *place, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(message, file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
+
+
 def main(*command: str) -> None:
     """Run the command line. A user's mistake exits with 2 and a message."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        app([*command, *sys.argv[1:]], prog_name="ridezoo")
+        with _plain_warnings():
+            app([*command, *sys.argv[1:]], prog_name="ridezoo")
     except (InputError, PluginError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -1,13 +1,16 @@
-"""`ridezoo trips` and `ridezoo download`."""
+"""`ridezoo trips`, `ridezoo inputs` and `ridezoo download`."""
 
 import dataclasses
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ridezoo.cli import options
+
+if TYPE_CHECKING:
+    from ridezoo.city.readings import Reading
 
 
 def trips(
@@ -21,12 +24,15 @@ def trips(
     from ridezoo.base.limits import TRIP_FILE_BYTES
     from ridezoo.city.city import open_streets
     from ridezoo.city.reading.cleaning import clean_file
+    from ridezoo.city.readings import Reading
     from ridezoo.city.sources import find_data
     from ridezoo.envs.scenarios.files import load_scenario
 
     keys, path = load_scenario(**options.scenario_keys(set_, zones=zones)), find_data(file)
     TRIP_FILE_BYTES.check(path.stat().st_size)
-    streets = open_streets(find_data(graph, or_folder=True), cars_only=keys.cars_only) if graph else None
+    streets = None
+    if graph:
+        streets = open_streets(find_data(graph, or_folder=True), cars_only=keys.cars_only, keys=keys.graph_keys())
     report = clean_file(path, keys, streets)[1]
     if as_json:
         print(json.dumps(dataclasses.asdict(report), indent=2))
@@ -40,10 +46,57 @@ def trips(
         "days": str(len(report.days) or "not dated"),
         "per hour": " ".join(map(str, report.per_hour)),
         "places": report.places + (" (a run needs --zones)" if report.places == "zones" and not zones else ""),
-        "columns": "\n".join(f"{meaning} = {name}" for meaning, name in report.columns.items()),
+        **_lines_of(Reading(**report.readings["trips"])),
+        "zones": str(Reading(**report.readings["zones"])) if "zones" in report.readings else "",
         "notes": "\n".join(report.notes),
         "graph": str(streets.report) if streets else "",
     }
+    _print(lines)
+
+
+def inputs(
+    scenario: options.ScenarioOption = None,
+    set_: options.SetOption = None,
+    graph: options.GraphOption = None,
+    trips: options.TripsOption = None,
+    zones: options.ZonesOption = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Say how each table of a scenario is read: its columns, their units, and the values that are filled in."""
+    from ridezoo.base.progress import verbose
+    from ridezoo.city.city import open_city
+    from ridezoo.city.readings import collected
+    from ridezoo.city.sources import find_data
+    from ridezoo.envs.scenarios.files import load_scenario
+    from ridezoo.envs.scenarios.fleets import read_fleet_on_duty
+    from ridezoo.envs.scenarios.offers import read_offers
+
+    keys = load_scenario(scenario or "demo", **options.scenario_keys(set_, graph=graph, trips=trips, zones=zones))
+    with verbose(), collected() as readings:
+        streets = open_city(keys).streets
+        if keys.fleet:
+            read_fleet_on_duty(find_data(keys.fleet), keys, streets)
+        if keys.offers and keys.offers != "trips":
+            read_offers(find_data(keys.offers), keys, streets)
+    if as_json:
+        print(json.dumps({name: dataclasses.asdict(reading) for name, reading in readings.items()}, indent=2))
+        return
+    for name, reading in readings.items():
+        print()
+        _print({"file": name, **_lines_of(reading), "key": reading.key})
+    if not readings:
+        print("This scenario reads no tables.")
+
+
+def _lines_of(reading: "Reading") -> dict[str, str]:
+    return {
+        "columns": "\n".join(reading.taken()),
+        "not read": ", ".join(reading.unread),
+        "filled in": "\n".join(reading.stand_ins()),
+    }
+
+
+def _print(lines: dict[str, str]) -> None:
     for label, text in lines.items():
         if text:
             print(f"{label:10}" + text.replace("\n", "\n" + " " * 10))

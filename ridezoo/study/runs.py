@@ -228,7 +228,8 @@ def _execute(job: Job) -> Run:
         "versions": _versions(job.scenario.planning),
     }
     record["trips"] = {
-        key: getattr(city.trips.report, key) for key in ("rows", "usable", "dropped", "first", "last", "notes")
+        key: getattr(city.trips.report, key)
+        for key in ("rows", "usable", "dropped", "first", "last", "notes", "readings")
     } | simulation.episodes.selection._asdict()
     record["streets"] = dataclasses.asdict(city.streets.report)
     if city.edge_times:

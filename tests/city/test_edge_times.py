@@ -68,7 +68,7 @@ def test_a_file_of_dynamics_names_folders_or_factors(network):
         ("from,to,travel_time,travel_time_0_min,travel_time_7_min", [(0, 1, 30, 5 / 60, 9 / 60)]),
         ("from,to,time_slot,travel_time", [(0, 1, 7, 9), (0, 1, 0, 5)]),
         ("from,to,time_period,travel_time", [(0, 1, "7 am", 9), (0, 1, "12 am", 5)]),
-        ("from,to,time_window,travel_time", [(0, 1, "07:00-08:00", 9), (0, 1, "00:00-07:00", 5)]),
+        ("from,to,time_window,travel_time", [(0, 1, "07:00-24:00", 9), (0, 1, "00:00-07:00", 5)]),
         ("edge_id,0,25200", [(0, 5, 9)]),
         ("from,to,hour,time", [(0, 1, 7, 9), (0, 1, 0, 5)]),
         ("from,to,time,travel_time", [(0, 1, "07:00", 8), (0, 1, "7:00", 10), (0, 1, "00:00", 5)]),

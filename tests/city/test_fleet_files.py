@@ -120,7 +120,7 @@ def test_training_has_the_vehicles_of_its_own_hours_and_scales_each_kind(read):
         ("count,seats\n1,\n1,8\n", "row 3: seats '8' is more than the scenario's seats=5, which the empty"),
         ("count,cost_per_hour\n1,much\n", "row 2: cost_per_hour 'much' is not a number"),
         ("lon,lat\n4.4,\n", "row 2: lat is empty"),
-        ("lon,lat\n5.4,52\n", "row 2: lon '5.4' with its latitude is more than 200 m"),
+        ("lon,lat\n5.4,52\n", "row 2: lon '5.4' with its latitude is more than 1,000 m.*Such rows: 1 of 1"),
         ("count,lon\n1,4.4\n", "needs both lon and lat"),
         ("count,node\n1,99\n", "row 2: node '99' is not a node"),
         ("shift_start,shift_end\n18:00,19:00\n18:00,late\n", "row 3: shift_end 'late' is not a time"),

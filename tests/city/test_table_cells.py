@@ -212,7 +212,7 @@ def test_or_else_the_files_decimal_mark_does_and_that_is_said(trips, offers, lin
         (with_places("time,slack,co2", "18:05,1,200,130"), "row 2: '130' lies beyond.*quotes"),
         (with_places("time,slack", "18:05,10:00"), "row 2: slack '10:00'.*0:10:00"),
         (with_places("time,slack (%)", "18:05,10"), r"slack \(%\).*\(min\)"),
-        (with_places("time,cost (per hour)", "18:05,10"), "not per km"),
+        (with_places("time,cost (per hour)", "18:05,10"), "not a known unit of cost_per_km"),
         ([f"time,{PLACES}", f"18:05,{SWAPPED}"], "row 2: destination_lon .* swapped with destination_lat"),
         ([f"time,{PLACES}", "18:05,52 N,4.4 E,52 N,4.4 E"], "row 2: origin_lon '52 N'.*swapped"),
         ([f"time,{PLACES}", "18:05,4.4 O,52 N,4.4 O,52 N"], "'4.4 O' could be east or west"),

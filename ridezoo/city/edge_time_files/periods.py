@@ -1,4 +1,4 @@
-"""When periods begin, from their labels: `7`, `h07`, `07:00`, `7 am`, `07:00-08:00`, `0700` or `25200`."""
+"""When periods begin and end, from their labels: `7`, `h07`, `07:00`, `7 am`, `07:00-08:00`, `0700` or `25200`."""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
-from ridezoo.city.clocks import ClockTime, clock_seconds, parse_clock
+from ridezoo.city.clocks import DAY_S, ClockTime, clock_seconds, parse_clock
 from ridezoo.city.reading.units import SECONDS_IN, SPEED
 
 MOST_PERIODS = 288
@@ -17,7 +17,7 @@ _LABEL = re.compile(
     r"(?:(?:mean|avg|average|median|edge|link|travel|time|duration|tt|t|(?P<hour>hour|hr|h)|at|from)[\s_]*)*"
     r"(?:(?P<clock>\d\d?[:h][0-5]\d(?::[0-5]\d)?)|(?P<number>\d+(?:[.,]\d+)?))"
     r"\s*(?:(?P<half>[ap])\.?m\.?|(?P<hours>h|uhr))?"
-    r"(?:[\s_]*(?:[-\u2013_]|to)[\s_]*\d[\d:]*\s*(?:[ap]m|h)?)?"
+    r"(?:[\s_]*(?:[-\u2013_]|to)[\s_]*(?P<end>\d[\d:]*(?:[.,h]\d+)?\s*(?:[ap]\.?m\.?|h|uhr)?))?"
     rf"(?:[\s_]*(?P<unit>ms|s|secs?|seconds|mins?|minutes|{SPEED}|[(\[].*[)\]]))?"
 )
 _PAIR = re.compile(r"(?<![\d:])(\d\d?)_(\d\d?)(?![\d:])")
@@ -34,26 +34,58 @@ def unit_of(label: str) -> str:
     return (match and match["unit"]) or ""
 
 
-def are_bare_hours(labels: Sequence[str]) -> bool:
-    """Tell whether labels are small numbers that nothing shows to be hours: neither a word, nor that there are 24."""
-    parts = [_parse_label(label) for label in _with_colons(labels)]
-    numbers = {part["number"] for part in parts if part and _is_bare(part) and len(part["number"]) < 4}
-    values = {float(number.replace(",", ".")) for number in numbers}
-    return 0 < max(values, default=0) <= 24 and not values >= set(range(24))
+def guessed_unit(labels: Sequence[str]) -> str | None:
+    """Return `hours`, `clock` or `days` for small numbers that nothing gives a unit: no word, nor that there are 24."""
+    texts = [part["number"].replace(",", ".") for part in _parts(labels) if _is_bare(part)]
+    texts = [text for text in texts if len(text.partition(".")[0]) < 4]
+    values = np.array(texts, float)
+    if not 0 < values.max(initial=0) <= 24 or set(values) == set(range(24)):
+        return None
+    if (values % 1).any() and values.max() <= 1:
+        if (np.round(values * 100, 6) % 1).any():
+            return "days"
+        raise InputError(
+            f"its periods, such as {texts[values.argmax()]}, could be hours or fractions of the day. Write them as "
+            "times of day, such as 07:30, or state the unit, (h) or (days): --set 'edge_time_columns=period=(h)'"
+        )
+    # A spreadsheet saves 18.30 as 18.3. Decimal hours would be quarters or halves.
+    on_clock = (values % 0.25).any() and (clock_seconds(values, 2) % 300 == 0).all()
+    return "clock" if on_clock else "hours"
 
 
 def starts_s(labels: Sequence[str], unit: str | None = None) -> Array:
-    """Return the seconds since midnight of labels that pass `is_period`. `unit` is that of bare numbers, if known."""
-    parts = [match for label in _with_colons(labels) if (match := _parse_label(label))]
-    bare = np.array([_is_bare(part) for part in parts])
-    start_s = np.array([_of_clock(part) for part in parts])
-    if bare.any():
-        start_s[bare] = _of_numbers([part["number"] for part, one in zip(parts, bare, strict=True) if one], unit)
+    """Return the first part of `bounds_s`."""
+    return bounds_s(labels, unit)[0]
+
+
+def bounds_s(labels: Sequence[str], unit: str | None = None) -> tuple[Array, Array]:
+    """Return when labels that pass `is_period` begin and end, in seconds since midnight.
+
+    Only a range such as `07:00-10:00` has an end, and other labels give NaN. `unit` is that of bare numbers, if known.
+    """
+    parts = _parts(labels)
+    ends = {i: end for i, part in enumerate(parts) if part["end"] and (end := _parse_label(part["end"]))}
+    time_s = _seconds([*parts, *ends.values()], unit)
+    start_s, end_s = time_s[: len(parts)], np.full(len(parts), np.nan)
+    end_s[list(ends)] = time_s[len(parts) :]
+    for i, end in ends.items():
+        if end["half"] and not parts[i]["half"] and start_s[i] < 13 * 3600:  # 4-7pm is the shorter of its readings
+            start_s[i] = (end_s[i] - (end_s[i] - start_s[i]) % (DAY_S / 2)) % DAY_S
     if np.isnan(start_s).any():
         raise InputError(f"its period {labels[int(np.isnan(start_s).argmax())]!r} is not a time of day.")
-    if set(start_s) == set(range(3600, 25 * 3600, 3600)):
-        raise InputError("its hours run from 1 to 24. Name each by when it begins, from 0 to 23.")
-    return np.round(start_s)
+    return np.round(start_s), np.round(end_s)
+
+
+def _parts(labels: Sequence[str]) -> list[re.Match[str]]:
+    return [match for label in _with_colons(labels) if (match := _parse_label(label))]
+
+
+def _seconds(parts: list[re.Match[str]], unit: str | None) -> Array:
+    bare = np.array([_is_bare(part) for part in parts])
+    time_s = np.array([_of_clock(part) for part in parts])
+    if bare.any():
+        time_s[bare] = _of_numbers([part["number"] for part, one in zip(parts, bare, strict=True) if one], unit)
+    return time_s
 
 
 def check_count(periods: int) -> None:
@@ -84,8 +116,9 @@ def _is_bare(part: re.Match[str]) -> bool:
 
 
 def _of_clock(part: re.Match[str]) -> float:
-    """A label has either a clock time or a number of hours, which may have decimals."""
-    time = parse_clock(part["clock"] or "") or ClockTime(float(part["number"].replace(",", ".")))
+    """A label has either a clock time or a number of hours, which may have decimals. `6.30 pm` is a clock time."""
+    dotted = (part["half"] or part["hours"] == "uhr") and part["number"]
+    time = parse_clock(part["clock"] or dotted or "") or ClockTime(float(part["number"].replace(",", ".")))
     return time._replace(half=part["half"] or "").seconds()
 
 
@@ -99,4 +132,6 @@ def _of_numbers(texts: list[str], unit: str | None) -> Array:
             f"its periods, such as {texts[int(values.argmax())]}, could be minutes, seconds or numbers of periods. "
             "Write them as times of day, such as 07:30."
         )
+    if unit == "days":
+        return np.round(values * DAY_S / 60) * 60
     return values * SECONDS_IN[unit or ("hours" if values.max() <= 24 else "seconds")]

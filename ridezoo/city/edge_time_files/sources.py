@@ -14,6 +14,7 @@ from ridezoo.city.edge_time_files.periods import check_count
 from ridezoo.city.graph_files.folders import time_folders, time_table
 from ridezoo.city.reading.network_columns import EDGE_TIME_COLUMNS
 from ridezoo.city.reading.table_reader import Table
+from ridezoo.city.readings import Reading
 from ridezoo.city.street_arrays import Streets
 
 _NOTES = {
@@ -28,16 +29,18 @@ _NOTES = {
 }
 
 
-def read_edge_times(path: Path, streets: Streets, first_s: float) -> tuple[Array, Array, list[str]]:
-    """Return the `start_s` and `time_s` of `EdgeTimes`, and notes on what was assumed."""
+def read_edge_times(
+    path: Path, streets: Streets, first_s: float, mapping: str | None = None
+) -> tuple[Array, Array, list[str], Reading]:
+    """Return the `start_s` and `time_s` of `EdgeTimes`, notes on what was assumed, and how the columns were read."""
     counts: Counter[str] = Counter()
     notes: list[str] = []
     folders = time_folders(path) if path.is_dir() else {}
     if not folders:
-        table = _open(_table_in(path) if path.is_dir() else path)
+        table = _open(_table_in(path) if path.is_dir() else path, mapping)
         folders = _named_folders(table) if "folder" in table.columns else {}
     if folders:
-        listed = _of_folders(path, folders, streets, counts, notes)
+        listed, table = _of_folders(path, folders, streets, counts, notes, mapping)
     else:
         listed = (
             _of_factors(table, streets) if "factor" in table.columns else read_table(table, streets, first_s, counts)
@@ -47,11 +50,22 @@ def read_edge_times(path: Path, streets: Streets, first_s: float) -> tuple[Array
     start_s, time_s = _fill_gaps(
         path, RawEdgeTimes(*(part[in_day] for part in listed)), streets, counts, carry=bool(folders)
     )
-    return start_s, time_s, notes + [text.format(counts[topic]) for topic, text in _NOTES.items() if counts[topic]]
+    notes += [text.format(counts[topic]) for topic, text in _NOTES.items() if counts[topic]]
+    table.report.filled["time_s"] = counts["unusable"]
+    return start_s, time_s, notes, _with_periods_as_one(table.reading())
 
 
-def _open(path: Path) -> Table:
-    return Table(path, EDGE_TIME_COLUMNS, kind="times")
+def _with_periods_as_one(reading: Reading) -> Reading:
+    """List the columns of a wide table's periods as one."""
+    if periods := [meaning for meaning in reading.columns if meaning.startswith("period ")]:
+        names = [reading.columns.pop(meaning) for meaning in periods]
+        reading.columns["time_s"] = " to ".join(dict.fromkeys([names[0], names[-1]]))
+        reading.units["time_s"] = " and ".join(dict.fromkeys([reading.units.pop(meaning) for meaning in periods]))
+    return reading
+
+
+def _open(path: Path, mapping: str | None) -> Table:
+    return Table(path, EDGE_TIME_COLUMNS, mapping, kind="times", key="edge_time_columns")
 
 
 def _table_in(folder: Path) -> Path:
@@ -102,8 +116,9 @@ def _of_factors(table: Table, streets: Streets) -> RawEdgeTimes:
 
 
 def _of_folders(
-    path: Path, folders: dict[int, Path], streets: Streets, counts: Counter[str], notes: list[str]
-) -> RawEdgeTimes:
+    path: Path, folders: dict[int, Path], streets: Streets, counts: Counter[str], notes: list[str], mapping: str | None
+) -> tuple[RawEdgeTimes, Table]:
+    """Return the times, and the last of the tables."""
     start_s = np.array(list(folders), float)
     start_s = start_s[_in_day(path, start_s, counts)]
     try:
@@ -112,7 +127,7 @@ def _of_folders(
         raise InputError(f"{path}: {error}") from None
     parts = []
     for file in (folders[int(one)] for one in start_s):
-        table = _open(file)
+        table = _open(file, mapping)
         table.columns.pop("period", None)
         table.require("time_s", remedy="Name it edge_tt.")
         parts.append(read_table(table, streets, 0, counts))
@@ -120,7 +135,7 @@ def _of_folders(
             notes += [f"In {file.parent.name}: {note}" for note in table.report.notes.values()]
     return RawEdgeTimes(
         start_s, np.array([part.time_s[0] for part in parts]), np.array([part.has_cell[0] for part in parts])
-    )
+    ), table
 
 
 def _fill_gaps(

@@ -13,11 +13,12 @@ LAYOUT = "A network of tables is a folder with nodes.csv and edges.csv, in itsel
 
 
 class NetworkFiles(NamedTuple):
-    """`crs` names the coordinate system of the nodes."""
+    """`crs` names the coordinate system of the nodes, and `config` is GMNS's table of units."""
 
     nodes: Path
     edges: Path
     crs: Path | None
+    config: Path | None = None
 
 
 def network_files(path: Path) -> NetworkFiles | None:
@@ -29,8 +30,11 @@ def network_files(path: Path) -> NetworkFiles | None:
         folder = path.parent
     else:
         return None
-    crs = next((file for file in _listing(folder) if file.name.lower() == "crs.info"), None)
-    return NetworkFiles(_table(folder, "nodes", path), _table(folder, "edges", path), crs)
+    crs, config = (
+        next((file for file in _listing(folder) if re.fullmatch(name, file.name.lower())), None)
+        for name in (r"crs\.info", f"config{_TABLE}")
+    )
+    return NetworkFiles(_table(folder, "nodes", path), _table(folder, "edges", path), crs, config)
 
 
 def files_of(path: Path) -> list[Path]:

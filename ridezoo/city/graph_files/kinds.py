@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import networkx as nx
+import pandas as pd
 
 from ridezoo.base.errors import InputError
 from ridezoo.city.graph_files.folders import LAYOUT, network_files
@@ -11,14 +12,49 @@ from ridezoo.city.graph_files.geopackages import read_geopackage
 from ridezoo.city.graph_files.node_and_edge_tables import read_network_tables
 from ridezoo.city.graph_files.osm import read_osm
 from ridezoo.city.graphs import read_graphml
+from ridezoo.city.keys import GraphKeys
+from ridezoo.city.reading.columns import Override, parse_mapping
+from ridezoo.city.reading.numerals import numbers
 from ridezoo.city.reading.other_formats import beginning, refuse_other_formats
 from ridezoo.city.reading.streams import open_text
+from ridezoo.city.reading.units import LENGTHS, SPEEDS, measures, seconds, stated_unit
+
+_ATTRIBUTES = {"length": "length", "time_s": "travel_time", "speed": "speed_kph"}
+"""The meanings that `edge_columns` can have for a graph that is not tables, with OSMnx's names for them."""
 
 
-def read_graph(path: Path, *, cars_only: bool) -> nx.MultiDiGraph:
+def read_graph(path: Path, *, cars_only: bool, keys: GraphKeys | None = None) -> nx.MultiDiGraph:
     """Return the graph of a file or folder."""
+    keys = keys or GraphKeys()
     if files := network_files(path):
-        return read_network_tables(files)
+        return read_network_tables(files, keys)
+    if keys.node_columns:
+        raise InputError(f"node_columns is for a table of nodes, which the graph {path} is not. Leave it out.")
+    graph = _read_file(path, cars_only)
+    graph.graph["crs"] = keys.graph_crs or graph.graph.get("crs")
+    for meaning, text in parse_mapping(keys.edge_columns, dict.fromkeys(_ATTRIBUTES, ()), "edge_columns").items():
+        _override(graph, meaning, text)
+    return graph
+
+
+def _override(graph: nx.MultiDiGraph, meaning: str, text: str) -> None:
+    """Set the edges' attribute of a meaning from the one that the user names, in the unit that they state."""
+    edges, attribute = [data for *_, data in graph.edges(data=True)], _ATTRIBUTES[meaning]
+    names = sorted({name for data in edges for name in data})
+    column, unit = Override.parse(text, names)
+    source = names[column] if column is not None else attribute if unit else ""
+    cells = pd.Series([data.get(source) for data in edges], dtype="string")
+    name = f"{source} ({unit})" if unit else source
+    if meaning == "time_s":
+        values = seconds(cells, name, numbers)
+    else:
+        known, usual = (LENGTHS, "m") if meaning == "length" else (SPEEDS, "km/h")
+        values = measures(cells, name, stated_unit(name, known) or usual, known, numbers)
+    for data, value in zip(edges, values.tolist(), strict=True):
+        data[attribute] = value
+
+
+def _read_file(path: Path, cars_only: bool) -> nx.MultiDiGraph:
     head = beginning(path)
     if head.startswith("SQLite format 3"):
         return read_geopackage(path)

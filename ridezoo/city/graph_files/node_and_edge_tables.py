@@ -1,6 +1,8 @@
 """A network as a table of nodes and a table of edges, with headers or without."""
 
+import dataclasses
 import re
+from pathlib import Path
 from typing import Any
 
 import networkx as nx
@@ -14,41 +16,63 @@ from ridezoo.base.files import read_text
 from ridezoo.city.car_access import TAGS
 from ridezoo.city.graph_files.folders import NetworkFiles
 from ridezoo.city.graphs import FALLBACK_KMH, mean_kmh
-from ridezoo.city.reading.columns import compact
+from ridezoo.city.keys import GraphKeys
 from ridezoo.city.reading.ids import id_text
-from ridezoo.city.reading.network_columns import EDGE_COLUMNS, NODE_COLUMNS
+from ridezoo.city.reading.network_columns import CONFIG_COLUMNS, EDGE_COLUMNS, NODE_COLUMNS
 from ridezoo.city.reading.table_reader import Table, cells_match
-from ridezoo.city.reading.units import FASTEST_KMH, KM_IN_MILE, metres_in
+from ridezoo.city.reading.units import ASSUMED, FASTEST_KMH, LENGTHS, SPEEDS, stated_unit, unit_named
 from ridezoo.city.street_arrays import StreetReport
 
 CITY_DEGREES = 5
 """Nodes that lie within this many units of each other are not in metres or feet."""
-_TRUE, _FALSE = r"true|yes|t|y|1(\.0)?|wahr", r"false|no|f|n|0(\.0)?|falsch"
+_TRUE, _FALSE = r"true|yes|t|y|1([.,]0+)?|wahr|ja|vrai|oui", r"false|no|f|n|0([.,]0+)?|falsch|nein|faux|non"
+_FORWARDS, _BACKWARDS, _BOTH_WAYS = (
+    f"{_TRUE}|ft|forward",
+    r"[-\u2212]1([.,]0+)?|tf|reversed?|backward",
+    f"{_FALSE}|b|both",
+)
+_CARS = r"(?i)\b(?:cars?|auto|taxi|drt|all|sov|hov\d*)\b"
+_MEASURES = {"length": (LENGTHS, "m"), "speed": (SPEEDS, "km/h")}
 
 
-def read_network_tables(files: NetworkFiles) -> nx.MultiDiGraph:
+def read_network_tables(files: NetworkFiles, keys: GraphKeys | None = None) -> nx.MultiDiGraph:
     """Return the graph. Each row of the edges leads one way, unless a column `oneway` says otherwise."""
-    report = StreetReport()
-    graph = nx.MultiDiGraph(crs=read_text(files.crs).strip() if files.crs else None, report=report)
-    nodes, edges = Table(files.nodes, NODE_COLUMNS, kind="nodes"), Table(files.edges, EDGE_COLUMNS, kind="edges")
+    report, keys, config = StreetReport(), keys or GraphKeys(), _read_config(files.config)
+    crs = keys.graph_crs or (read_text(files.crs).strip() if files.crs else config.get("crs"))
+    graph = nx.MultiDiGraph(crs=crs, report=report)
+    nodes = Table(files.nodes, NODE_COLUMNS, keys.node_columns, kind="nodes", key="node_columns")
+    edges = Table(files.edges, EDGE_COLUMNS, keys.edge_columns, kind="edges", key="edge_columns")
     with nodes.naming_errors():
-        node_of = _add_nodes(graph, nodes, report)
+        node_of = _add_nodes(graph, nodes, report, crs_is_given=bool(keys.graph_crs))
     with edges.naming_errors():
-        _add_edges(graph, edges, node_of, report)
+        _add_edges(graph, edges, node_of, config, report)
         _check_speed(graph, edges)
     if passed := sum(len(set(nx.all_neighbors(graph, node))) > 1 for node, only in graph.nodes("stop_only") if only):
         report.notes.append(f"Unlike in FleetPy, routes may pass through {passed:,} nodes that are is_stop_only.")
     report.notes += [f"{table.path.name}: {note}" for table in (nodes, edges) for note in table.report.notes.values()]
+    report.readings = {table.path.name: dataclasses.asdict(table.reading()) for table in (nodes, edges)}
     return graph
 
 
-def _add_nodes(graph: nx.MultiDiGraph, table: Table, report: StreetReport) -> dict[str, Any]:
+def _read_config(path: Path | None) -> dict[str, str]:
+    """Return what GMNS's `config.csv` states, by meaning. Another program's file of that name gives nothing."""
+    if path is None or not path.stat().st_size:
+        return {}
+    table = Table(path, CONFIG_COLUMNS, kind="config")
+    first = table.first_row()
+    return {meaning: first[i] for meaning, i in table.columns.items() if first.get(i)}
+
+
+def _add_nodes(graph: nx.MultiDiGraph, table: Table, report: StreetReport, *, crs_is_given: bool) -> dict[str, Any]:
     """Add the nodes, and return each by its `id_text`."""
-    if table.report.headerless and len(table.header) == 3:
+    by_position = table.report.headerless and not table.named
+    if by_position and len(table.header) == 3:
         table.columns = {"node": 0, "x": 1, "y": 2}
     elif table.header and not table.header[0].strip():
         table.columns.setdefault("node", 0)  # a DataFrame's index
-    axes = ("lon", "lat") if {"lon", "lat"} <= set(table.columns) else ("x", "y")
+    in_degrees = {"lon", "lat"} <= set(table.columns) and not table.named & {"x", "y"}
+    axes, others = (("lon", "lat"), ("x", "y")) if in_degrees else (("x", "y"), ("lon", "lat"))
+    table.columns = {meaning: i for meaning, i in table.columns.items() if meaning not in others}
     table.require("node", *axes, remedy="Name them node_id, lon and lat, or node_id, x and y.")
     rows = table.read_all()
     ids, xy = id_text(rows["node"]), np.column_stack([table.values(rows, axis) for axis in axes])
@@ -60,21 +84,27 @@ def _add_nodes(graph: nx.MultiDiGraph, table: Table, report: StreetReport) -> di
     if not degrees and not graph.graph["crs"]:
         raise InputError(
             f"its coordinates, such as ({xy[0, 0]:.0f}, {xy[0, 1]:.0f}), are not degrees. "
-            "Put a file crs.info beside it that names their system, such as EPSG:32632."
+            "Name their system, such as EPSG:32632, in the key graph_crs or in a file crs.info beside it."
         )
-    if degrees and (axes == ("lon", "lat") or table.report.headerless):
+    if degrees and (in_degrees or by_position) and not crs_is_given:
         graph.graph["crs"] = None
-    if table.report.headerless:
+    if by_position:
         latitude_first = degrees and -60 < xy[:, 0].min() <= xy[:, 0].max() < 85
         xy = xy[:, ::-1] if latitude_first else xy
         order = "latitude, longitude" if latitude_first else "longitude, latitude" if degrees else "x, y"
         report.notes.append(f"{table.path.name} has no header, and is read as id, {order}.")
-    if _crs(graph.graph["crs"]).is_projected and degrees and np.ptp(xy, axis=0).max() < CITY_DEGREES:
+    if (
+        _crs(graph.graph["crs"]).is_projected
+        and degrees
+        and not crs_is_given
+        and np.ptp(xy, axis=0).max() < CITY_DEGREES
+    ):
         report.notes.append(
-            f"The nodes' coordinates are read as degrees: in {graph.graph['crs']:.40}, which crs.info names, "
+            f"The nodes' coordinates are read as degrees: in {graph.graph['crs']:.40}, which its files name, "
             "they would all lie on one spot."
         )
         graph.graph["crs"] = None
+    table.report.units |= dict.fromkeys(axes, _crs(graph.graph["crs"]).name if graph.graph["crs"] else "degrees")
     numbered = all(re.fullmatch(r"-?[0-9]+", text) for text in ids)
     node_of = {text: int(text) if numbered else text for text in ids}
     for node, (x, y), stop_only in zip(node_of.values(), xy.tolist(), _flag(rows, "stop_only", _TRUE), strict=True):
@@ -86,46 +116,70 @@ def _crs(crs: str | None) -> pyproj.CRS:
     try:
         return pyproj.CRS(crs or "epsg:4326")
     except pyproj.exceptions.CRSError:
-        raise InputError(f"the crs.info beside it holds {crs!r:.80}, not a system such as EPSG:32632.") from None
+        raise InputError(
+            f"crs.info or config.csv holds {crs!r:.80}, not a system such as EPSG:32632. Set graph_crs."
+        ) from None
 
 
-def _add_edges(graph: nx.MultiDiGraph, table: Table, node_of: dict[str, Any], report: StreetReport) -> None:
-    if table.report.headerless and len(table.header) <= 3:
+def _add_edges(
+    graph: nx.MultiDiGraph, table: Table, node_of: dict[str, Any], config: dict[str, str], report: StreetReport
+) -> None:
+    if table.report.headerless and not table.named and len(table.header) <= 3:
         table.columns = {name: i for i, name in enumerate(("edge_id", "from_node", "to_node")[-len(table.header) :])}
         report.notes.append(f"{table.path.name} has no header, and is read as {', '.join(table.columns)}.")
     table.require("from_node", "to_node", remedy="Name them so.")
     rows = table.read_all()
     ends = np.column_stack([id_text(rows[end]) for end in ("from_node", "to_node")])
     known = pd.DataFrame(ends).isin(list(node_of)).to_numpy()
-    if table.report.headerless and "edge_id" in rows and (rows["edge_id"].duplicated().any() or known.mean() < 0.99):
+    guessed_ids = table.report.headerless and not table.named and "edge_id" in rows
+    if guessed_ids and (rows["edge_id"].duplicated().any() or known.mean() < 0.99):
         raise InputError("it has no header, and its columns are not edge id, from and to. Add a row that names them.")
     if known.all(axis=1).mean() < 0.5:
         for end, found in zip(("from_node", "to_node"), known.T, strict=True):
             table.refuse(rows, ~found, end, f"is not among the nodes, whose ids are such as {next(iter(node_of))}")
     usable = known.all(axis=1)
     report.dropped["edges with an unknown node"] = int((~usable).sum())
-    attributes = _attributes(table, rows, report)[usable]
+    attributes = _attributes(table, rows, config, report)[usable]
+    backwards, two_way = _directions(table, rows)
+    ends[backwards] = ends[backwards, ::-1]
     records = [{k: v for k, v in row.items() if pd.notna(v)} for row in attributes.to_dict("index").values()]
     edges = [(node_of[u], node_of[v], data) for (u, v), data in zip(ends[usable], records, strict=True)]
     graph.add_edges_from(edges)
-    two_way = (_flag(rows, "oneway", _FALSE) | _flag(rows, "two_way", _TRUE))[usable]
     graph.add_edges_from(
-        [(v, u, data) for (u, v, data), both in zip(edges, two_way, strict=True) if both and not graph.has_edge(v, u)]
+        [
+            (v, u, data)
+            for (u, v, data), both in zip(edges, two_way[usable], strict=True)
+            if both and not graph.has_edge(v, u)
+        ]
     )
 
 
-def _attributes(table: Table, rows: pd.DataFrame, report: StreetReport) -> pd.DataFrame:
+def _directions(table: Table, rows: pd.DataFrame) -> tuple[Array, Array]:
+    """Tell which rows lead only against their direction, as OSM's `oneway=-1` does, and which lead both ways."""
+    for meaning, known in {"oneway": f"{_FORWARDS}|{_BACKWARDS}|{_BOTH_WAYS}", "two_way": f"{_TRUE}|{_FALSE}"}.items():
+        if meaning in rows and len(unclear := rows[meaning][~_flag(rows, meaning, known)]):
+            table.report.filled[meaning] = len(unclear)
+            table.note(f"{len(unclear):,} rows have neither yes nor no in {table.name(meaning)}, and lead one way.")
+    return _flag(rows, "oneway", _BACKWARDS), _flag(rows, "oneway", _BOTH_WAYS) | _flag(rows, "two_way", _TRUE)
+
+
+def _attributes(table: Table, rows: pd.DataFrame, config: dict[str, str], report: StreetReport) -> pd.DataFrame:
     """Return the edges' columns under the names and in the units of OSMnx."""
     edges = rows[[tag for tag in (*TAGS, "maxspeed") if tag in rows]].astype("string")
     if "edge_id" in rows:
         edges["edge_id"] = id_text(rows["edge_id"])
     if "modes" in rows:
-        for_cars = rows["modes"].astype("string").str.contains(r"(?i)\b(?:car|auto|taxi|drt|all)\b").fillna(True)
+        for_cars = rows["modes"].astype("string").str.contains(_CARS).fillna(True)
         edges.loc[~for_cars, "motorcar"] = "no"
     for meaning, name in {"length": "distance", "time_s": "travel_time", "speed": "speed_kph"}.items():
         if meaning in rows:
-            edges[name] = table.values(rows, meaning) * _unit(meaning, table.name(meaning))
+            edges[name] = (
+                table.values(rows, meaning) if meaning == "time_s" else _measures(table, rows, meaning, config)
+            )
             table.refuse(rows, (edges[name] < 0).to_numpy(), meaning, "is negative")
+            table.report.filled[meaning] = int(edges[name].isna().sum())
+    if "maxspeed" in rows and stated_unit(table.name("maxspeed"), SPEEDS):
+        edges["maxspeed"] = pd.array(table.measures(rows, "maxspeed", SPEEDS, "km/h"), "Float64").astype("string")
     if not {"travel_time", "speed_kph", "maxspeed"} & set(edges):
         report.notes.append(f"Its edges have no times or speeds: without edge_times, they take {FALLBACK_KMH} km/h.")
     return edges
@@ -136,19 +190,22 @@ def _check_speed(graph: nx.MultiDiGraph, table: Table) -> None:
     if "time_s" in table.columns and (kmh := mean_kmh(graph)) > FASTEST_KMH:
         raise InputError(
             f"by {table.name('time_s')} and their lengths, its edges are driven at {kmh:,.0f} km/h. "
-            "Put the units in the names, such as travel_time_min and length_km."
+            "Put the units in the names, such as travel_time_min and length_km, or in the key edge_columns."
         )
 
 
-def _unit(meaning: str, name: str) -> float:
-    """Return the factor to metres or km/h. MATSim's `freespeed` is in metres a second."""
-    if meaning == "length":
-        if (metres := metres_in(name)) is None:
-            raise InputError(f"the column {name!r} has no known unit. Call it length_m, length_km or length_mi.")
-        return metres
-    if meaning == "speed" and (name == "freespeed" or compact(name).endswith(("mps", "ms"))):
-        return 3.6
-    return KM_IN_MILE if meaning == "speed" and "mph" in compact(name) else 1.0
+def _measures(table: Table, rows: pd.DataFrame, meaning: str, config: dict[str, str]) -> Array:
+    """Return metres or km/h. A unit in the key or the name goes before that of `config`."""
+    (known, usual), name = _MEASURES[meaning], table.name(meaning)
+    unit = ("m/s" if name.lower() == "freespeed" else usual) + ASSUMED  # MATSim's name
+    if meaning in config and not stated_unit(name, known):
+        unit = unit_named(config[meaning], known) or ""
+    if not unit:
+        raise InputError(
+            f"the config.csv beside it gives each {meaning} in {config[meaning]!r}, which is not one of "
+            f"{', '.join(known)}. State the unit: --set 'edge_columns={meaning}=({usual})'"
+        )
+    return table.measures(rows, meaning, known, unit)
 
 
 def _flag(rows: pd.DataFrame, meaning: str, pattern: str) -> Array:

@@ -1,5 +1,6 @@
 """Keeping a file's usable trips while it streams past, and counting the others by reason."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
@@ -22,6 +23,8 @@ from ridezoo.city.street_arrays import Streets
 
 STRAY_MONTH, STRAY_DAY = 0.005, 0.02
 """A day is stray if its month has less than this share of the rows, and it less than this share of a typical day's."""
+ENOUGH_TRIPS = 20
+"""Fewer trips do not show that their times are rounded."""
 
 
 def clean_file(path: Path, keys: CityKeys, streets: Streets | None) -> tuple[Array, TripReport]:
@@ -33,7 +36,7 @@ def clean_file(path: Path, keys: CityKeys, streets: Streets | None) -> tuple[Arr
                 f"{path} has zone ids and no coordinates. Give the zones' shapes with --zones FILE; "
                 "`ridezoo download --zones` fetches the TLC's."
             )
-        placer = ZonePlacer(find_data(keys.zones), streets, keys.zone_seed)
+        placer = ZonePlacer(find_data(keys.zones), streets, keys.zone_seed, keys.zone_id, file.zone_sample())
     with file.table.naming_errors():
         records, report = clean(file, keys, streets, placer)
     if file.times.undated and not (keys.dates or keys.weekdays):
@@ -44,13 +47,23 @@ def clean_file(path: Path, keys: CityKeys, streets: Streets | None) -> tuple[Arr
             report = _report(records, Counter(report.dropped) + later)
     if file.table.cut_line:
         report.rows, report.dropped["cut last line"] = report.rows + 1, 1
-    report.columns = {meaning: file.table.header[i].strip() for meaning, i in file.table.columns.items()}
+    readings = {"trips": file.table.reading()} | ({"zones": placer.reading} if placer else {})
+    report.readings = {name: dataclasses.asdict(reading) for name, reading in readings.items()}
+    report.columns, single = readings["trips"].columns, file.table.report.filled["passengers"]
+    step_s = _rounding_s(records)
     report.places, report.relative = file.places, file.times.relative
     overrun = "" if keys.time_format == "seconds" else ", or since midnight if they run past its window"
     notes = {
         f"Each end is placed on a random street node of its zone (zone_seed={keys.zone_seed}).": placer,
         "It has no passenger column, so each trip is one rider.": "passengers" not in report.columns,
-        f"{file.assumed_single:,} rows have no passenger count, and are taken as one rider.": file.assumed_single,
+        f"{single:,} rows have no passenger count, and are taken as one rider.": single,
+        f"The zones are not used, since its places are read as {file.places}. To place trips by zone, set "
+        "columns=origin_zone=NAME,destination_zone=NAME.": keys.zones and not file.zoned,
+        f"trips_crs is not used, since its places are read as {file.places}.": (
+            keys.trips_crs and file.places != "coordinates"
+        ),
+        f"Its times are rounded to {step_s // 60} minute{'s' * (step_s > 60)}, so requests arrive in bursts. "
+        f"time_spread_s={step_s} spreads them.": step_s,
         f"Its times are {file.times.unit} from the scenario's start{overrun}.": report.relative,
     }
     report.notes = [
@@ -60,6 +73,8 @@ def clean_file(path: Path, keys: CityKeys, streets: Streets | None) -> tuple[Arr
     ]
     if streets is not None and not report.usable:
         summary = f"{path} holds no usable trip: {report.reasons() or 'it has no rows'}."
+        if placer and "unknown zone" in report.dropped:
+            summary += f" The zones' ids are read from {placer.reading.columns['id']}; the key zone_id names another."
         if "unknown node" in report.dropped:
             summary += f" The graph's nodes have ids such as {streets.node_id[0]}: give the one that the trips are of."
         raise InputError(" ".join([summary, *file.table.report.notes.values()]))
@@ -160,6 +175,15 @@ def _selected(day: Array, keys: CityKeys) -> Array:
             [(dates >= np.datetime64(a)) & (dates <= np.datetime64(b)) for a, b in date_ranges(keys.dates)], axis=0
         )
     return selected & np.isin((day + 3) % 7, weekday_numbers(keys.weekdays or "mon..sun"))
+
+
+def _rounding_s(records: Array) -> int:
+    """Return the whole minutes, in seconds, that all times are multiples of, or 0 unless most trips share a time."""
+    clock_s = records["clock_s"]
+    if len(records) < ENOUGH_TRIPS or (clock_s % 60).any():
+        return 0
+    instants = np.unique(clock_s).astype(int)
+    return int(np.gcd.reduce([*instants, 3600])) if 2 < len(instants) <= len(records) / 2 else 0
 
 
 def _stray_days(per_day: Counter[int]) -> list[int]:

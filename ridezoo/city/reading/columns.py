@@ -5,9 +5,11 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from ridezoo.base.errors import InputError, unknown
 from ridezoo.base.settings import split_pairs
+from ridezoo.city.reading.units import has_foreign_unit
 
 _START = r"(pickup|pu|origin|orig|start(ed|ing)?|from|source|src|begin|depart(ure)?|o|p)"
 _END = r"(dropoff|drop|do|destination|dest|dst|end(ed|ing)?|to|target|arrival|finish|d)"
@@ -21,6 +23,13 @@ TRIP_TIME = rf"(trip|ride)time{TIME_UNIT}?"
 _FILLERS = ("of", "the", "at", "for")
 MOST_WORDS = 5
 """A name of up to this many words is recognised with them in any order."""
+SHAPEFILE_LETTERS = 10
+_LONG_NAMES = (
+    *("allowed_uses", "facility_type", "link_type_name", "motor_vehicle", "travel_time", "free_flow_time"),
+    *("free_flow_speed", "speed_limit", "bidirectional", "pickup_datetime", "dropoff_datetime", "request_time"),
+    *("dropoff_longitude", "dropoff_latitude", "passenger_count", "shift_start"),
+)
+"""Usual names that a shapefile cuts off."""
 VAGUE = "(?!)"
 """Among a meaning's patterns, this fits no name. Those after it yield to an earlier one's words in another order."""
 
@@ -55,6 +64,7 @@ TIME = {
         rf"dep{_WHEN}",
     ],
     "date": _DATE,
+    "am_pm": [],  # found by its cells
 }
 TRIP_COLUMNS = {
     **TIME,
@@ -70,6 +80,7 @@ TRIP_COLUMNS = {
     ],
     "pickup_time": _PICKUP_TIME,
     "dropoff_time": [rf"{_TRIP}{_END}{_WHEN}", rf"{_TRIP}{_STOP}{_WHEN}|tarr"],
+    "dropoff_am_pm": [],
     "duration_s": [
         rf"{_TRIP}(duration(s|sec|seconds)|seconds|timeinsecs)",
         rf"{_TRIP}duration{TIME_UNIT}|(trip|ride)minutes",
@@ -96,7 +107,7 @@ def candidates(header: Sequence[str], meanings: Meanings) -> dict[str, list[int]
     """Return, for each meaning that is found, the columns that fit its best pattern.
 
     Words in brackets are optional. A name whose words fit in another order counts if none fits any pattern as it is,
-    but see `VAGUE`.
+    but see `VAGUE`. So does the part of a name after a dot, and a usual name that a shapefile has cut off.
     """
     spellings = list(zip(*map(_spellings, header), strict=True))
     found = {}
@@ -119,36 +130,82 @@ def is_reordered(name: str, patterns: Sequence[str]) -> bool:
 
 @functools.lru_cache(maxsize=1024)
 def _spellings(name: str) -> tuple[str, str]:
-    """Return a name's compact forms, one on each line: those as it is written, and those of its words in any order."""
+    """Return a name's compact forms, one on each line: those as it is written, and the others that it may have."""
     bare = re.sub(r"\(.*\)|\[.*\]", "", name)
     words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W_]", bare)]
     words = [word for word in words if word not in _FILLERS]
     # rider_no numbers the riders, where no_of_riders counts them.
     fixed = len(words) > MOST_WORDS or words[-1:] == ["no"] or sum(map(str.isdigit, words)) > 1
-    return f"{compact(name)}\n{compact(bare)}", "" if fixed else "\n".join(map("".join, itertools.permutations(words)))
+    others = [] if fixed else [*map("".join, itertools.permutations(words))]
+    if qualified := re.fullmatch(r"\w\w\w+\.([A-Za-z]\w\w+)", bare.strip()):  # a database's table.column
+        others.append(compact(qualified[1]))
+    if len(cut := name.strip().lower()) == SHAPEFILE_LETTERS:
+        others += [compact(whole) for whole in _LONG_NAMES if whole.startswith(cut)]
+    return f"{compact(name)}\n{compact(bare)}", "\n".join(others)
 
 
-def parse_mapping(mapping: str | None, meanings: Meanings) -> dict[str, str]:
-    """Return the user's own name for each meaning."""
+def is_guess(name: str, patterns: Sequence[str]) -> bool:
+    """Tell whether a name, as it is written, fits none of the patterns before `VAGUE`."""
+    return is_reordered(name, list(itertools.takewhile(lambda pattern: pattern != VAGUE, patterns)))
+
+
+def parse_mapping(mapping: str | None, meanings: Meanings, key: str = "columns") -> dict[str, str]:
+    """Return the user's own name for each meaning. `key` is the scenario key that holds the mapping."""
     named = split_pairs(mapping.split(",")) if mapping else {}
     for meaning in named:
         if meaning not in meanings:
-            raise unknown("meaning in columns:", meaning, meanings)
+            raise unknown(f"meaning in {key}:", meaning, meanings)
     return named
 
 
-def recognise(header: Sequence[str], meanings: Meanings, named: Mapping[str, str]) -> dict[str, int]:
-    """Return the column of each meaning that is named or recognised."""
-    found = candidates(header, meanings)
-    for meaning, name in named.items():
-        found[meaning] = [i for i, column in enumerate(header) if compact(column) == compact(name)]
-        if not found[meaning]:
-            raise unknown("column", name, [column.strip() for column in header])
-    for meaning, columns in found.items():
+class Override(NamedTuple):
+    """What the user states of a meaning: `NAME`, `NAME (unit)`, `(unit)`, or `none` to leave it unread."""
+
+    column: int | None = None
+    unit: str = ""
+
+    @classmethod
+    def parse(cls, text: str, header: Sequence[str]) -> "Override":
+        """Find the column that `text` names."""
+        name, unit = split_unit(text)
+        if unit and not name:
+            return cls(None, unit)
+        whole, bare = [*map(compact, header)], [compact(split_unit(column)[0]) for column in header]
+        for names, wanted, stated in ((whole, text, ""), (whole, name, unit), (bare, name, unit)):
+            if compact(wanted) in names:
+                return cls(names.index(compact(wanted)), stated)
+        if text.lower() == "none":
+            return cls()
+        raise unknown("column", text, [column.strip() for column in header])
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """Return a name without the brackets at its end, and what they hold."""
+    match = re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", name.strip(), re.DOTALL)
+    return (match[1], match[2].strip()) if match else (name.strip(), "")
+
+
+def recognise(
+    header: Sequence[str], meanings: Meanings, overrides: Mapping[str, Override], key: str = "columns"
+) -> dict[str, int]:
+    """Return the column of each meaning that is named or recognised. Of several, one in a foreign unit yields."""
+    named = {meaning: column for meaning, (column, _) in overrides.items() if column is not None}
+    found = {}
+    for meaning, fitting in candidates(header, meanings).items():
+        # One column may be both the time of the request and that of the pick-up.
+        columns = [i for i in fitting if i not in named.values() or meaning == "time"]
+        columns = [i for i in columns if not has_foreign_unit(meaning, header[i])] or columns
+        if meaning in named or not columns or overrides.get(meaning) == Override():
+            continue
         if len(columns) > 1 and meaning in ("time", "passengers", *PLACES):
             names = [header[i].strip() for i in columns]
             raise InputError(
                 f"Both {' and '.join(map(repr, names))} could be {meaning}. "
-                f"Choose: --set columns={meaning}={compact(names[0])}"
+                f"Choose: --set {key}={meaning}={compact(names[0])}"
             )
-    return {meaning: columns[0] for meaning, columns in found.items()}
+        found[meaning] = columns[0]
+    # `cost (per hour)` fits two meanings by its name, and one by its unit.
+    foreign = {meaning for meaning, i in found.items() if has_foreign_unit(meaning, header[i])}
+    taken = {i for meaning, i in found.items() if meaning not in foreign}
+    found = {meaning: i for meaning, i in found.items() if meaning not in foreign or i not in taken}
+    return {meaning: (found | named)[meaning] for meaning in meanings if meaning in found or meaning in named}

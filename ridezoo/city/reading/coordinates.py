@@ -49,6 +49,15 @@ def degrees(column: pd.Series, name: str, axis: str) -> Array:
     return values
 
 
+def to_lonlat(xy: Array, crs: str) -> Array:
+    """Return points of a coordinate system in degrees. A pair of zeros stands for no point, and gives NaN."""
+    import pyproj
+
+    transform = pyproj.Transformer.from_crs(crs, "epsg:4326", always_xy=True).transform
+    lonlat = np.stack(transform(xy[..., 0], xy[..., 1]), axis=-1)
+    return np.where(np.isfinite(lonlat) & xy.any(axis=-1, keepdims=True), lonlat, np.nan)
+
+
 def fits_if_swapped(lonlat: Array, streets: Streets) -> Array:
     """Tell which points would lie on a street with their longitude and latitude exchanged."""
     return streets.nearest(streets.plane.to_xy(lonlat[..., ::-1]), SNAP_M)[0] <= SNAP_M
@@ -63,7 +72,7 @@ def check_places(sample: Array, streets: Streets | None) -> None:
         if max(abs(lon), abs(lat)) > 180:
             raise InputError(
                 f"its coordinates, such as ({lon:.0f}, {lat:.0f}), are not degrees. "
-                "Convert them to longitude and latitude."
+                "Name their coordinate system, such as with --set trips_crs=EPSG:32618."
             )
     swapped, km = (centres[:, 1] > 90) | (centres[:, 1] < -60), np.zeros(2)
     if streets is not None:
@@ -85,5 +94,6 @@ def check_places(sample: Array, streets: Streets | None) -> None:
         raise InputError(
             f"its {'trips' if km.min() > 20 else ENDS[end] + 's'} are from another city than the graph: they lie "
             f"around {places[end]}, and the streets around {streets.plane.lon:.2f}, {streets.plane.lat:.2f}. "
-            "Give both --graph and --trips; `--trips generated` makes demand for any graph."
+            "Give both --graph and --trips; `--trips generated` makes demand for any graph. "
+            "If the trips are not in degrees, check trips_crs."
         )

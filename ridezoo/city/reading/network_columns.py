@@ -39,12 +39,15 @@ EDGE_COLUMNS = {
     **EDGE_NAMES,
     "length": [LENGTH],
     "time_s": _TIME,
-    "speed": [r"(free(flow)?)?speed(limit)?(kph|kmh|kmph|mph|mps|ms)?"],
+    "speed": [r"(free(flow)?)?speed(limit)?(kph|kmh|kmph|mph|mps|ms|fps|fts)?"],
     "oneway": [r"(is)?(oneway|directed)"],
     "two_way": [r"(is)?(twoway|bidirectional)"],
     "modes": [r"modes|alloweduses"],
     **{tag: [tag.replace("_", "")] for tag in (*TAGS, "maxspeed")},
+    "highway": [r"highway", r"(facility|road)(type|class)|linktypename|fclass", VAGUE, r"linktype"],
 }
+CONFIG_COLUMNS = {"length": [r"longlength"], "speed": [r"speed"], "crs": [r"crs"]}
+"""Those of GMNS's `config.csv`, which states the units of the other tables."""
 EDGE_TIME_COLUMNS = {
     **EDGE_NAMES,
     "time_s": _TIME,
@@ -56,6 +59,7 @@ EDGE_TIME_COLUMNS = {
         rf"(start|begin){TIME_UNIT}?",
         rf"(time|t){TIME_UNIT}?|minute",
     ],
+    "period_end": [rf"({PERIOD}end|(end|to|until)(time|hour|hr)){TIME_UNIT}?"],
     "folder": [r"traveltimefolder"],
     "factor": [r"traveltimefactor"],
 }

@@ -25,6 +25,12 @@ _FORMATS = [
         f"Convert its legs, which the Python package matsim-tools reads, to {_TRIPS}",
     ),
     (
+        r"<(!DOCTYPE )?(vehicles|vehicleDefinitions)[\s>]",
+        "a MATSim file of vehicles",
+        "Convert it with pandas.read_xml to a CSV with the columns seats (its capacity), start_s_since_midnight (t_0), "
+        "end_s_since_midnight (t_1) and node (the node at which its start_link ends)",
+    ),
+    (
         r"<net[\s>]",
         "a SUMO network",
         f"Convert it with the Python package sumolib: save its junctions and edges {_TABLES}",

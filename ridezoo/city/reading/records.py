@@ -1,6 +1,7 @@
 """What reading a trip file gives: a record for each usable trip, and a report of those that were left out."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,8 @@ class TripReport:
     columns: dict[str, str] = field(default_factory=dict)
     """The column that was read for each meaning."""
     notes: list[str] = field(default_factory=list)
+    readings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The fields of a `Reading` for the `trips`, and for their `zones`."""
 
     def reasons(self) -> str:
         """List the numbers dropped, by reason."""

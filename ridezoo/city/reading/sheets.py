@@ -1,13 +1,14 @@
 """What `Table` needs of a file format, and the search for the header that the formats share."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import pandas as pd
 
-from ridezoo.city.reading.columns import Meanings, candidates, compact
+from ridezoo.city.reading.columns import Meanings, candidates, compact, split_unit
 
 TITLE_LINES = 50
 NO_VALUE = ("", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None")
@@ -24,7 +25,8 @@ class ExpectedColumns(NamedTuple):
 
     def found_in(self, header: Sequence[str]) -> int:
         """Return how many of them a row would have, if it were the header."""
-        own = set(map(compact, self.named.values())) & set(map(compact, header))
+        names = {compact(name) for text in self.named.values() for name in (text, split_unit(text)[0]) if name}
+        own = names & set(map(compact, header))
         return len(candidates(header, self.meanings)) + len(own)
 
     def header_score(self, header: Sequence[str], line: int) -> tuple[int, int, int]:
@@ -55,6 +57,10 @@ class TableReport:
     """The first rows that have a cell beyond the header, with that cell."""
     notes: dict[str, str] = field(default_factory=dict)
     """One sentence for each topic."""
+    units: dict[str, str] = field(default_factory=dict)
+    """The unit that each meaning was read in."""
+    filled: Counter[str] = field(default_factory=Counter)
+    """How many values of each meaning were missing, and got a stand-in."""
 
 
 class Sheet(Protocol):

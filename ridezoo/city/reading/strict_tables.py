@@ -1,6 +1,5 @@
 """A small table that is read whole, and in which a row that cannot be used is an error."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,11 +12,14 @@ from ridezoo.base.limits import Limit
 from ridezoo.city.clocks import DAY_S, count_from_midnight
 from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.columns import Meanings
-from ridezoo.city.reading.coordinates import SNAP_M, fits_if_swapped
+from ridezoo.city.reading.coordinates import SNAP_M, fits_if_swapped, to_lonlat
+from ridezoo.city.reading.half_days import find_half_days
 from ridezoo.city.reading.ids import id_text, positions
+from ridezoo.city.reading.other_formats import refuse_other_formats
 from ridezoo.city.reading.shift_times import read_shifts
 from ridezoo.city.reading.table_reader import Table, cells_match
 from ridezoo.city.reading.times import TimeReader
+from ridezoo.city.readings import say, warn_of
 from ridezoo.city.street_arrays import Streets
 
 SHEET_ERROR = r"#(N/?[AV]|N/D|[\w/]+[!?])"
@@ -26,14 +28,28 @@ SHEET_ERROR = r"#(N/?[AV]|N/D|[\w/]+[!?])"
 
 class StrictTable:
     """Gives whole columns. `kind` says what the rows are, in the plural, and `limit` how many there may be.
+    `mapping` and `key` are those of `Table`.
 
     Where any cell may be empty, nearly any line would pass for a row. So if no column is `required`, comments are
     skipped, and a spreadsheet's errors are not taken for empty cells.
     """
 
-    def __init__(self, path: Path, meanings: Meanings, required: Sequence[str], *, kind: str, limit: Limit) -> None:
-        self._table = table = Table(path, meanings, kind=kind, errors=not required)
+    def __init__(
+        self,
+        path: Path,
+        meanings: Meanings,
+        required: Sequence[str],
+        *,
+        kind: str,
+        limit: Limit,
+        mapping: str | None = None,
+        key: str = "columns",
+    ) -> None:
+        refuse_other_formats(path)
+        self._table = table = Table(path, meanings, mapping, kind=kind, errors=not required, key=key)
         table.require(*required)
+        if "time" in table.columns:
+            find_half_days(table)
         if not table.columns:
             table.require(next(iter(meanings)), remedy=f"It needs at least one of {', '.join(meanings)}.")
         chunks: list[pd.DataFrame] = []
@@ -64,6 +80,10 @@ class StrictTable:
         """Return the file's own name for a column."""
         return self._table.name(meaning)
 
+    def is_named(self, meaning: str) -> bool:
+        """Tell whether the user has named a meaning's column."""
+        return meaning in self._table.named
+
     def require(self, *meanings: str, remedy: str) -> None:
         """Refuse a file that lacks a column."""
         self._table.require(*meanings, remedy=remedy)
@@ -79,6 +99,7 @@ class StrictTable:
         hint = ", or a length of time such as 10 min or 0:10:00" if meaning.endswith("_s") else ""
         fault = ~(values >= 0) & self._rows[meaning].notna().to_numpy()
         self.refuse(fault, meaning, f"is not a number of 0 or more{hint}")
+        self._table.report.filled[meaning] = int(np.isnan(values).sum())
         return values
 
     def times_s(self, keys: CityKeys, start_s: float, duration_s: float = np.inf) -> Array:
@@ -121,37 +142,57 @@ class StrictTable:
         self.refuse((nodes < 0) & (ids != ""), meaning, "is not a node of the graph's connected streets")
         return nodes
 
-    def nodes(self, place: str, streets: Streets, *, optional: bool = False) -> Array:
-        """Return the street node at the columns `<place>_lon` and `<place>_lat`. If `optional`, -1 without both."""
+    def nodes(
+        self, place: str, streets: Streets, *, optional: bool = False, crs: str | None = None, within_m: float = SNAP_M
+    ) -> Array:
+        """Return the street node at the columns `<place>_lon` and `<place>_lat`. If `optional`, -1 without both.
+
+        Coordinates that cannot be degrees are in `crs`. A place that is over `within_m` from any node is refused.
+        """
         lon, lat = f"{place}_lon", f"{place}_lat"
         blank = self._rows[[lon, lat]].isna().all(axis=1).to_numpy() & optional
         with self._table.naming_errors():
             lonlat = np.column_stack([self._table.values(self._rows, meaning) for meaning in (lon, lat)])
         for meaning, values in zip((lon, lat), lonlat.T, strict=True):
             self.refuse(np.isnan(values) & ~blank, meaning, "is not a number of degrees, such as -73.98 or 73.98 W")
+        if (np.abs(lonlat) > 180).any() and crs:
+            lonlat = np.nan_to_num(to_lonlat(lonlat, crs))
+            self._table.report.units |= {lon: crs, lat: crs}
+        self.refuse(
+            (np.abs(lonlat) > 180).any(axis=1),
+            lon,
+            "with its latitude is not in degrees. Name their system in trips_crs",
+        )
         lonlat[blank] = streets.lonlat[0]
         distance_m, nodes = streets.nearest(streets.plane.to_xy(lonlat))
         far, exchange = distance_m > SNAP_M, f"seems to be swapped with {self._table.name(lat)}. Exchange the two"
         self.refuse(far & fits_if_swapped(lonlat, streets), lon, exchange)
-        self.refuse(far, lon, f"with its latitude is more than {SNAP_M:.0f} m from any street")
+        beyond = distance_m > within_m
+        problem = (
+            f"with its latitude is more than {within_m:,.0f} m from any street. Such rows: {beyond.sum():,} of "
+            f"{len(beyond):,}. Move or remove them, or give a graph that covers them"
+        )
+        self.refuse(beyond, lon, problem)
+        if far.any():
+            self.note(
+                f"Places over {SNAP_M:.0f} m from any node are moved to the nearest: {far.sum():,} of {len(far):,}, "
+                f"by up to {distance_m.max():,.0f} m, the first in row {self.row_numbers[far][0]}."
+            )
         return np.where(blank, -1, nodes)
 
     def note(self, sentence: str) -> None:
         """Add to what `warn` says."""
         self._table.note(sentence)
 
-    def note_unread(self, remedy: str) -> None:
-        """Note the columns that mean nothing to us, since one could be a misspelling of an optional one."""
-        read = set(self._table.columns.values())
-        if names := [
-            repr(name.strip()[:30]) for i, name in enumerate(self._table.header) if i not in read and name.strip()
-        ]:
-            self.note(f"These columns are not read: {', '.join(names[:25])}. {remedy}")
+    def warn(self, name: str | None = None, *, of_unread: bool = False) -> None:
+        """Tell the user how the columns were read, and what was assumed. Call it last.
 
-    def warn(self, name: str | None = None) -> None:
-        """Tell the user what was assumed while the columns were read. Call it last."""
+        With `of_unread`, a column that is not read is a warning, since it could be a misspelling of an optional one.
+        """
+        reading = self._table.reading()
+        say(name or str(self.path), reading, as_warning=of_unread and bool(reading.unread))
         for note in self._table.report.notes.values():
-            warnings.warn(f"{name or self.path}: {note}", stacklevel=2)
+            warn_of(f"{name or self.path}: {note}")
 
 
 def _comments(table: Table) -> pd.Index:

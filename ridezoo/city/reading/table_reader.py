@@ -10,7 +10,7 @@ import pandas as pd
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.city.reading import units
-from ridezoo.city.reading.columns import Meanings, axis_of, parse_mapping, recognise
+from ridezoo.city.reading.columns import Meanings, Override, axis_of, is_guess, parse_mapping, recognise, split_unit
 from ridezoo.city.reading.coordinates import degrees
 from ridezoo.city.reading.csv_files import CsvSheet
 from ridezoo.city.reading.numerals import decimal_marks, numbers
@@ -18,22 +18,33 @@ from ridezoo.city.reading.other_formats import refuse_other_formats
 from ridezoo.city.reading.parquet_files import ParquetSheet
 from ridezoo.city.reading.sheets import ExpectedColumns, Sheet, TableReport
 from ridezoo.city.reading.workbooks import WorkbookSheet, is_workbook
+from ridezoo.city.readings import MOST_NAMES, Reading
 
 CHUNK_ROWS = 200_000
+FIRST_ROWS = 200
 
 
 class Table:
     """Finds the format and the header. `columns` is the position of each meaning, and `kind` says what the rows are.
 
     A meaning's name tells how `values` reads it: `*_lon` and `*_lat` are degrees, `*_s` is a length of time, and
-    `*_per_km` a rate. With `errors`, a spreadsheet's `#N/A` stays as text.
+    `*_per_km` a rate. With `errors`, a spreadsheet's `#N/A` stays as text. `mapping` is the value of the scenario
+    key `key`, and overrides what is recognised.
     """
 
     def __init__(
-        self, path: Path, meanings: Meanings, mapping: str | None = None, *, kind: str = "trips", errors: bool = False
+        self,
+        path: Path,
+        meanings: Meanings,
+        mapping: str | None = None,
+        *,
+        kind: str = "trips",
+        errors: bool = False,
+        key: str = "columns",
     ) -> None:
         self.path, self.separator, self.report = path, ",", TableReport()
-        expected = ExpectedColumns(meanings, parse_mapping(mapping, meanings), errors)
+        self.key, self._meanings = key, meanings
+        expected = ExpectedColumns(meanings, parse_mapping(mapping, meanings, key), errors)
         try:
             with path.open("rb") as file:
                 magic = file.read(4)
@@ -47,11 +58,14 @@ class Table:
         else:
             self._sheet = text = CsvSheet(path, expected, self.report)
             self.separator = text.separator
-        self.header, self.named = self._sheet.header, expected.named
+        self.header = self._sheet.header
         self._units_below: dict[int, str] = {}
         self._marks: dict[str | None, set[str]] = {}
         with self.naming_errors():
-            self.columns = recognise(self.header, meanings, expected.named)
+            self.overrides = {meaning: Override.parse(text, self.header) for meaning, text in expected.named.items()}
+            self.columns = recognise(self.header, meanings, self.overrides, key)
+        self.named = {meaning for meaning, override in self.overrides.items() if override.column is not None}
+        """The meanings whose column the user has named."""
 
     @property
     def cut_line(self) -> bool:
@@ -59,12 +73,41 @@ class Table:
         return self.report.cut_line
 
     def name(self, meaning: str) -> str:
-        """Return the file's own name for a column, with any unit from the row below the header."""
+        """Return the file's own name for a column, with any unit from the key or from the row below the header."""
         position = self.columns[meaning]
+        if unit := self.given_unit(meaning):
+            return f"{split_unit(self.header[position])[0]} ({unit})"
         return " ".join(f"{self.header[position]} {self._units_below.get(position, '')}".split())
 
+    def given_unit(self, meaning: str) -> str:
+        """Return the unit that the key states for a meaning, or nothing."""
+        return self.overrides.get(meaning, Override()).unit
+
+    def unread(self) -> dict[int, str]:
+        """Return the names of the columns that have no meaning, by position."""
+        return {i: name.strip() for i, name in enumerate(self.header) if i not in self.columns.values()}
+
+    def unread_cells(self) -> dict[int, pd.Series]:
+        """Return the first filled cells of those columns, as text."""
+        positions = list(self.unread())
+        first = next(self._sheet.chunks(positions, set(positions), FIRST_ROWS), None) if positions else None
+        return {} if first is None else {i: first[i].dropna().map(str).astype("string") for i in positions}
+
+    def reading(self) -> Reading:
+        """Return what was made of the columns. Call it after they are read."""
+        columns = {meaning: self.header[i].strip() or f"column {i + 1}" for meaning, i in self.columns.items()}
+        used = {meaning: unit for meaning, unit in self.report.units.items() if meaning in columns}
+        unread, filled = [name for name in self.unread().values() if name], dict(+self.report.filled)
+        guessed = any(
+            is_guess(name, self._meanings[meaning])
+            for meaning, name in columns.items()
+            if meaning in self._meanings and meaning not in self.named
+        )
+        assumed = any(unit.endswith(units.ASSUMED) for unit in used.values())
+        return Reading(self.key, columns, used, unread, filled, bool(unread or filled or guessed or assumed))
+
     def require(self, *meanings: str, remedy: str | None = None) -> None:
-        """Refuse a file that lacks a column. The usual `remedy` is the key `columns`."""
+        """Refuse a file that lacks a column. The message gives any `remedy`, and then the key."""
         if not (missing := [meaning for meaning in meanings if meaning not in self.columns]):
             return
         refuse_other_formats(self.path)
@@ -73,10 +116,12 @@ class Table:
                 f"{self.path} has no header: its first row holds values. Add a first row that names its "
                 f"{len(self.header)} columns, among them {', '.join(missing)}."
             )
-        shown = ", ".join(name.strip()[:30] for name in self.header[:25] if name.isprintable())
+        shown = ", ".join(_shortened(name.strip()) for name in self.header[:MOST_NAMES] if name.isprintable())
+        shown += ", ..." * (len(self.header) > MOST_NAMES)
+        advice = f"{remedy or ''} If it is there under another name, say which: --set {self.key}={missing[0]}=NAME"
         raise InputError(
             f"{self.path} has no column for {', '.join(missing)}. Its columns: {shown or 'none that can be read'}. "
-            + (remedy or f"If it has under another name, say which: --set columns={missing[0]}=NAME")
+            + advice.lstrip()
         )
 
     def refuse(self, rows: pd.DataFrame, fault: Array, meaning: str, problem: str) -> None:
@@ -99,6 +144,13 @@ class Table:
         if not chunks:
             raise InputError(f"{self.path} holds no rows.")
         return pd.concat(chunks)
+
+    def first_row(self) -> dict[int, str]:
+        """Return the filled cells of the first row as text, by position, even if they are all units."""
+        positions = sorted(set(self.columns.values()))
+        first = next(self._sheet.chunks(positions, set(positions), FIRST_ROWS), ()) if positions else ()
+        row = first.iloc[0].dropna() if isinstance(first, pd.DataFrame) and len(first) else {}
+        return {i: str(cell).strip().removesuffix(".0") for i, cell in row.items()}
 
     def first_cells(self) -> pd.Series:
         """Return the text that rows begin with, whether or not that column means something to us."""
@@ -129,19 +181,40 @@ class Table:
     def values(self, chunk: pd.DataFrame, meaning: str) -> Array:
         """Return a column in our units. A cell that cannot be read is NaN, and the first such gets a note."""
         column, name, fix = chunk[meaning], self.name(meaning), "a number"
+        if units.has_foreign_unit(meaning, name) and (meaning not in self.named or "_per_" in meaning):
+            raise InputError(
+                f"the column {name!r} would be read as {meaning}, but that is not a known unit of {meaning}. Convert "
+                f"it, or leave it unread with --set {self.key}={meaning}=none, or state its unit in that key."
+            )
         if axis := axis_of(meaning):
             values, fix = degrees(column, name, axis), "degrees, such as -73.98 or 73.98 W"
         elif meaning.endswith("_s"):
             values = units.seconds(column, name, lambda cells: self.numbers(cells, meaning))
             fix = "a length of time, such as 600, 10 min or 0:10:00"
+            bare = np.isfinite(numbers(column.head(FIRST_ROWS))).any()
+            self.report.units[meaning] = units.time_unit(name) or "seconds" + units.ASSUMED * bool(bare)
         else:
             values = self.numbers(column, meaning) * (units.per_km(name) if meaning.endswith("_per_km") else 1)
-        unread = column[np.isnan(values)].dropna()
-        if len(unread) and meaning not in self.report.notes:
-            cell = str(unread.iloc[0])[:60]
-            fix = "a number: it is a formula without a stored result" if cell.startswith("=") else fix
-            self.report.notes[meaning] = f"In row {unread.index[0]}, {name} {cell!r} cannot be read as {fix}."
+        self._note_unreadable(column[np.isnan(values)].dropna(), meaning, fix)
         return values
+
+    def measures(self, chunk: pd.DataFrame, meaning: str, known: units.Units, otherwise: str) -> Array:
+        """Return lengths in metres or speeds in km/h. `otherwise` is the unit of numbers, unless the name has one."""
+        column, name = chunk[meaning], self.name(meaning)
+        unit = units.stated_unit(name, known) or otherwise
+        values = units.measures(
+            column, name, unit.removesuffix(units.ASSUMED), known, lambda cells: self.numbers(cells, meaning)
+        )
+        self.report.units[meaning] = unit if np.isfinite(numbers(column)).any() else "the units of its cells"
+        self._note_unreadable(column[np.isnan(values)].dropna(), meaning, "a number")
+        return values
+
+    def _note_unreadable(self, cells: pd.Series, meaning: str, fix: str) -> None:
+        if len(cells) and meaning not in self.report.notes:
+            cell, name = str(cells.iloc[0])[:60], self.name(meaning)
+            fix = "a number: it is a formula without a stored result" if cell.startswith("=") else fix
+            others = f" Nor can at least {len(cells) - 1:,} more of its cells." * (len(cells) > 1)
+            self.report.notes[meaning] = f"In row {cells.index[0]}, {name} {cell!r} cannot be read as {fix}.{others}"
 
     def numbers(self, column: pd.Series, meaning: str) -> Array:
         """Return a column's numbers. Whether 1,200 is 1200 is settled by the file's other numbers, or else asked."""
@@ -178,6 +251,11 @@ class Table:
             found = (set().union(*(decimal_marks(chunk[i]) for i in positions)) for chunk in chunks)
             self._marks[None] = next(filter(None, found), set())
         return self._marks[None]
+
+
+def _shortened(name: str) -> str:
+    """A file that is no table can have a whole paragraph for a name."""
+    return name if len(name) <= 120 else f"{name[:120]}..."
 
 
 def cells_match(cells: pd.Series, pattern: str) -> Array:

@@ -1,12 +1,14 @@
 """What a time means that is written as a number: 18.02, 1802, 0.7514, 44257.75, 65000 or 1614708120."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.city.clocks import DAY_S, clock_seconds
-from ridezoo.city.reading.units import time_unit
+from ridezoo.city.reading.units import bracketed, time_unit
 
 FORMATS = ("seconds", "midnight", "minutes", "hours", "clock", "epoch", "excel")
 SERVICE_DAY_H = 30
@@ -40,6 +42,11 @@ def recognise_unit(values: Array, cells: pd.Series, name: str, *, dated: bool, s
         return "epoch"
     if stated:
         return "excel" if stated == "days" else stated
+    if re.search("[a-z]", bracketed(name)) and not re.search("local|utc|gmt|start|midnight", bracketed(name)):
+        raise InputError(
+            f"the column {name!r} has no known unit of time. Give it one of (s), (min), (h), (hhmm) or (days); "
+            "for trips, you can instead set time_format."
+        )
     if 1.9e7 < typical < 2.1e7 and (values % 100 <= 31).all():
         raise InputError(f"The times, such as {typical:.0f}, are dates without a time of day.")
     fractions = bool((values % 1).any())

@@ -13,10 +13,11 @@ from ridezoo.city.clocks import AM_OR_PM, DAY_S, clock_seconds, parse_clock, utc
 from ridezoo.city.dates import DateReader
 from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.columns import compact
+from ridezoo.city.reading.half_days import on_24_hour_clock
 from ridezoo.city.reading.numerals import numbers
 from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.reading.time_numbers import FORMATS, clock_digits, could_be_clock, could_be_longer, recognise_unit
-from ridezoo.city.reading.units import SECONDS_IN, seconds, time_unit
+from ridezoo.city.reading.units import ASSUMED, SECONDS_IN, seconds, time_unit
 
 EXCEL_1970 = 25_569
 _LARGE = (None, "epoch", "packed")
@@ -26,6 +27,7 @@ _ELAPSED = r"\d+ days?,? \d\d?:\d\d:\d\d(\.\d+)?"
 _PLAIN_ISO = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?"
 _TIME_OF_DAY = rf"(?i)\d\d?(?:[:h]|(?:\.\d\d){{0,2}}\s*(?:{AM_OR_PM}|uhr|h)?$)"
 """How a cell begins if it has no date of its own."""
+_ZONE_IN_NAME = r"(?i)(?:utc|gmt)(?![a-z])\s*(?:([+-])\s*(\d\d?)(?::?(\d\d))?)?"
 
 
 class TimeReader:
@@ -41,6 +43,7 @@ class TimeReader:
         self._units: dict[str, str] = {}
         self._digits: dict[str, int] = {}
         self._has_dates = False
+        self._cells_have_zones = False
 
     @property
     def unit(self) -> str | None:
@@ -49,6 +52,25 @@ class TimeReader:
 
     def read(self, chunk: pd.DataFrame, meaning: str) -> Array:
         """Return a column's times. One that cannot be read is NaN."""
+        self._cells_have_zones, name = False, self._table.name(meaning)
+        time_s = self._as_written(chunk, meaning)
+        if unit := self._units.get(meaning):
+            stated = self._keys.time_format or time_unit(name) or unit in _LARGE
+            self._table.report.units[meaning] = unit + ("" if stated else ASSUMED)
+        if self.relative or self._cells_have_zones:
+            return time_s
+        time_s = on_24_hour_clock(time_s, chunk, meaning)
+        if zone := re.search(_ZONE_IN_NAME, name):
+            sign, hours, minutes = zone.groups("0")
+            offset_s = (-1 if sign == "-" else 1) * (int(hours) * 3600 + int(minutes) * 60)
+            if self._keys.timezone and not (time_s > 400 * DAY_S).any():
+                self.notes[f"{name} has no dates, so it is converted to {self._keys.timezone} as in January."] = None
+                return self._from_utc(time_s - offset_s) % DAY_S
+            if self._keys.timezone or not offset_s:
+                return self._from_utc(time_s - offset_s)
+        return time_s
+
+    def _as_written(self, chunk: pd.DataFrame, meaning: str) -> Array:
         column, pattern = chunk[meaning], self._keys.time_format
         if pd.api.types.is_datetime64_any_dtype(column):
             return self._of_timestamps(column)
@@ -109,6 +131,7 @@ class TimeReader:
             return time_s if time.is_time_of_day() else np.nan, offset_of(time.zone)
 
         times, offset_s = np.array([time_and_offset(text) for text in spellings], float).T
+        self._cells_have_zones |= bool(np.isfinite(offset_s).any())
         if self._keys.timezone:
             return np.where(np.isnan(offset_s), times, self._from_utc(times - offset_s))
         if (offset_s == 0).any():
@@ -117,6 +140,7 @@ class TimeReader:
 
     def _of_timestamps(self, column: pd.Series) -> Array:
         if column.dt.tz is not None:
+            self._cells_have_zones = True
             if str(column.dt.tz) == "UTC" and not self._keys.timezone:
                 self._from_utc(np.empty(0))
             column = column.dt.tz_convert(self._keys.timezone or column.dt.tz).dt.tz_localize(None)
@@ -141,6 +165,7 @@ class TimeReader:
         if unit == "packed":
             text = pd.Series(values).round().astype("Int64").astype("string").str.ljust(14, "0")
             return self._of_timestamps(pd.to_datetime(text, format="%Y%m%d%H%M%S", errors="coerce"))
+        self._cells_have_zones = True
         return self._from_utc(values / 1000.0 ** max(np.log10(max(np.median(known), 1) / 1e8) // 3, 0))
 
     def _of_counts(self, chunk: pd.DataFrame, meaning: str, time_s: Array) -> Array:

@@ -8,10 +8,11 @@ import pandas as pd
 from ridezoo.base.errors import InputError
 from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.columns import PLACES, TRIP_COLUMNS, TRIP_TIME, candidates, compact, is_reordered
+from ridezoo.city.reading.half_days import find_half_days
 from ridezoo.city.reading.numerals import numbers
 from ridezoo.city.reading.other_formats import refuse_other_formats
 from ridezoo.city.reading.party_sizes import are_labels, is_serial, surely_counts
-from ridezoo.city.reading.table_reader import Table
+from ridezoo.city.reading.table_reader import Table, cells_match
 from ridezoo.city.reading.units import time_unit
 
 ZONES = ("origin_zone", "destination_zone")
@@ -24,11 +25,15 @@ GEOCODE = (
 )
 SAMPLE_ROWS = 2000
 _ADDRESS = r"addr|adresse|(street|place|location|station|stop)(name)?$"
+_VOLUME = r"(od|total|n|num|number)?(of)?(volumes?|flows?|demand|trips|(trip)?count)"
+_GEOMETRY = r"(?s)(\[\s*[\[(]|\(?\s*-?\d+\.\d+\s*[,; ]\s*-?\d+\.\d|\[\s*-?\d+\.\d|(multi)?(point|linestring)\s*\().*"
 
 
 def choose_columns(table: Table, keys: CityKeys) -> str:
     """Leave in `table.columns` those that are to be read, and return the key of `ENDS` that the file has."""
     places = _places(table, keys)
+    if "time" not in table.columns and places != "coordinates":
+        _refuse_volumes(table)
     table.require("time", *ENDS[places])
     _drop(table, *(meaning for other in ENDS if other != places for meaning in ENDS[other]))
     with table.naming_errors():
@@ -45,6 +50,7 @@ def choose_columns(table: Table, keys: CityKeys) -> str:
     if {"duration_s", "dropoff_time"} <= set(table.columns) and "duration_s" not in table.named:
         # Minutes are often rounded, and the two times are not.
         _drop(table, *([] if duration_unit(table) == "seconds" else ["duration_s"]))
+    find_half_days(table)
     return places
 
 
@@ -60,8 +66,9 @@ def _drop(table: Table, *meanings: str) -> None:
 
 def _places(table: Table, keys: CityKeys) -> str:
     found = set(table.columns)
-    if set(NODES) & set(table.named):
-        return "nodes"
+    for places in ("nodes", "coordinates", "zones"):
+        if table.named & set(ENDS[places]):
+            return places
     if found >= set(PLACES):
         return "coordinates"
     surely_nodes = found >= set(NODES) and "node" in table.name(NODES[0]).lower()
@@ -74,6 +81,7 @@ def _places(table: Table, keys: CityKeys) -> str:
         return "zones"
     if not found & set(PLACES):
         refuse_other_formats(table.path)
+        _refuse_geometries(table)
         addresses = [name.strip() for name in table.header if re.search(_ADDRESS, compact(name))]
         if len(addresses) > 1 and not found & set(ZONES):
             raise InputError(f"{table.path} gives its places as addresses, in {', '.join(addresses)}. {GEOCODE}")
@@ -86,6 +94,26 @@ def _places(table: Table, keys: CityKeys) -> str:
     return (
         "zones" if found & set(ZONES) else "nodes" if found & set(NODES) and not found & set(PLACES) else "coordinates"
     )
+
+
+def _refuse_volumes(table: Table) -> None:
+    if volumes := [name for name in table.unread().values() if re.fullmatch(_VOLUME, compact(name))]:
+        raise InputError(
+            f"{table.path} has no column for time, and seems to hold volumes between zones, in {volumes[0]}, which "
+            "ridezoo does not read. Convert it by drawing trips from the volumes, each with a time, and save a row "
+            "for each trip. If its rows are trips, name their time: --set columns=time=NAME"
+        )
+
+
+def _refuse_geometries(table: Table) -> None:
+    names = [
+        table.header[i].strip() for i, cells in table.unread_cells().items() if cells_match(cells, _GEOMETRY).any()
+    ]
+    if names:
+        raise InputError(
+            f"{table.path} gives its places as points or lines, in {', '.join(names)}, which ridezoo does not read. "
+            "Save each trip's first and last point as origin_lon, origin_lat, destination_lon and destination_lat."
+        )
 
 
 def _sample(table: Table) -> pd.DataFrame:

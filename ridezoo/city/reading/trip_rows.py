@@ -12,6 +12,7 @@ from ridezoo.base.errors import InputError
 from ridezoo.city.clocks import DAY_S
 from ridezoo.city.keys import CityKeys
 from ridezoo.city.reading.columns import TRIP_COLUMNS, compact
+from ridezoo.city.reading.coordinates import to_lonlat
 from ridezoo.city.reading.ids import id_text
 from ridezoo.city.reading.numerals import numbers
 from ridezoo.city.reading.table_reader import Table
@@ -41,8 +42,7 @@ class TripFile:
         self.places = choose_columns(table, keys)
         self.zoned = self.places == "zones"
         self.times = TimeReader(table, keys)
-        self.assumed_single = 0
-        """How many rows had an empty passenger count."""
+        self._keys, self._rng = keys, np.random.default_rng([keys.zone_seed, 1])
         self.booked = 0
         """How many rows are timed by an earliest pick-up that is after their request."""
 
@@ -81,9 +81,20 @@ class TripFile:
         passengers = np.ones(len(chunk))
         if "passengers" in chunk:
             empty = chunk["passengers"].isna().to_numpy()
-            self.assumed_single += int(empty.sum())
+            self.table.report.filled["passengers"] += int(empty.sum())
             passengers = np.where(empty, 1, self.table.values(chunk, "passengers"))
-        return Rows(time_s, ends.reshape(len(chunk), 2, len(ENDS[self.places]) // 2), passengers, duration_s)
+        ends = ends.reshape(len(chunk), 2, len(ENDS[self.places]) // 2)
+        if self.places == "coordinates" and self._keys.trips_crs:
+            ends = to_lonlat(ends, self._keys.trips_crs)
+            self.table.report.units |= dict.fromkeys(ENDS[self.places], self._keys.trips_crs)
+        if self._keys.time_spread_s:
+            time_s = time_s + self._rng.uniform(0, self._keys.time_spread_s, len(chunk))
+        return Rows(time_s, ends, passengers, duration_s)
+
+    def zone_sample(self) -> dict[str, Array]:
+        """Return the zone ids of the first rows, by the name of their column."""
+        first = next(self.table.chunks(*ENDS["zones"]), pd.DataFrame(columns=list(ENDS["zones"])))
+        return {self.table.name(meaning): numbers(first[meaning]) for meaning in ENDS["zones"]}
 
     def _end(self, chunk: pd.DataFrame, meaning: str) -> Array:
         if meaning not in NODES:

@@ -3,7 +3,7 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -22,9 +22,49 @@ _SPELLINGS = {
     "hours": "h|hrs?|hours?|std|stunden",
     "days": "days?",
 }
-_METRES_IN = {"|m|met(?:er|re)s?": 1.0, "km|kilomet(?:er|re)s?": 1e3, "mi|miles?": 1e3 * KM_IN_MILE, "ft|feet": 0.3048}
-LENGTH = rf"(?:edge|link|road|segment)?(?:length|len|distance|dist)(?:in)?(?P<unit>{'|'.join(_METRES_IN)})"
+_PER_HOUR, _PER_SECOND = " ?(?:per )?(?:h|hr|hour)", " ?(?:per )?(?:s|sec|second)"
+_M, _KM, _MI, _FT = (
+    "m|met(?:er|re)s?",
+    "km|kilomet(?:er|re)s?",
+    "mi|miles?",
+    "ft|feet|foot|us ?(?:survey )?f(?:ee|oo)?t",
+)
+LENGTHS = {
+    "m": (_M, 1.0),
+    "km": (_KM, 1e3),
+    "mi": (_MI, 1e3 * KM_IN_MILE),
+    "ft": (_FT, 0.3048),
+    "yd": ("yds?|yards?", 0.9144),
+}
+"""For each unit, its spellings in lower case with spaces for punctuation, and its metres."""
+SPEEDS = {
+    "km/h": (f"kph|kmph|(?:{_KM}){_PER_HOUR}", 1.0),
+    "mph": (f"mph|(?:{_MI}){_PER_HOUR}", KM_IN_MILE),
+    "m/s": (f"mps|(?:{_M}){_PER_SECOND}", 3.6),
+    "ft/s": (f"fps|(?:{_FT}){_PER_SECOND}", 0.3048 * 3.6),
+}
+"""Likewise, with its km/h."""
+Units = Mapping[str, tuple[str, float]]
+LENGTH = (
+    "(?:edge|link|road|segment)?(?:length|len|distance|dist)(?:in)?"
+    f"(?P<unit>|{'|'.join(spellings for spellings, _ in LENGTHS.values())})"
+)
 """The name of a length, in lower case without its punctuation."""
+ASSUMED = " (assumed)"
+"""Follows a unit that nothing states."""
+_MONEY = (
+    "usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|rmb|inr|krw|sgd|hkd|sek|nok|dkk|pln|czk|huf|brl|mxn|zar|us|kr|"
+    "euros?|dollars?|pounds?|francs?|yen|yuan|rupees?|currency|money|units?|in|per|net|gross"
+)
+_PER_LENGTH = f"{_KM}|{_MI}|vkm|veh|vehicle|100"
+_UNIT_WORDS = {
+    "count": "n|no|nr|number|of|count|vehicles?|veh|cars?|taxis?|units?|pcs|total",
+    "cost_per_km": f"{_MONEY}|cents?|ct|pence|{_PER_LENGTH}",
+    "cost_per_hour": f"{_MONEY}|h|hr|hour|hourly|std|veh|vehicle",
+    "co2_g_per_km": f"k?g|(?:kilo)?grams?|k?g?co|2|e|eq|in|per|wltp|nedc|{_PER_LENGTH}",
+}
+"""The words that a column of each meaning may have in brackets."""
+_PEOPLE = r"seat|passenger|person|people|rider|pax|pers\b"
 SPEED = r"kmh|kmph|kph|mph|mps|(?:km|mi|miles|m|ft) ?(?:/|per) ?(?:hour|hr|h|sec|s)"
 _WITH_COLONS = re.compile(r"^(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?$")
 
@@ -47,7 +87,46 @@ def time_unit(name: str) -> str | None:
         return "clock"
     last_word = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", re.sub(r"[(\[].*", "", name))[-1:]
     words = [*re.findall("[a-z]+", bracketed(name)), *map(str.lower, last_word)]
-    return next(filter(None, map(_unit_of_word, words)), None)
+    joined = re.findall(r"(?:time|duration|slack|trip|ride|start|end)(?:in)?([a-z]{2,}|h)$", "".join(last_word).lower())
+    return next(filter(None, map(_unit_of_word, words + joined)), None)
+
+
+def has_foreign_unit(meaning: str, name: str) -> bool:
+    """Tell whether a count or a rate has a unit that it cannot be in, as `capacity (kWh)` or `wage (annual)` have."""
+    words = re.findall(r"[^\W\d_]+|\d+|%", bracketed(name))
+    if meaning == "seats":
+        return bool(words) and not re.search(_PEOPLE, name.lower())
+    return meaning in _UNIT_WORDS and not all(re.fullmatch(_UNIT_WORDS[meaning], word) for word in words)
+
+
+def unit_named(text: str, units: Units) -> str | None:
+    """Return the one of `units` that text such as `Feet` or `km per hour` spells."""
+    words = re.sub(r"[\W_]+", " ", text.lower()).strip().removeprefix("in ")
+    return next((unit for unit, (spellings, _) in units.items() if re.fullmatch(spellings, words)), None)
+
+
+def stated_unit(name: str, units: Units) -> str | None:
+    """Return the unit that a name has in brackets or at its end. Anything else in brackets is refused."""
+    if bracketed(name):
+        if unit := unit_named(bracketed(name), units):
+            return unit
+        raise InputError(f"the column {name!r} has no known unit. Give it one of ({'), ('.join(units)}).")
+    starts = re.finditer(r"(?=(?:[\W_]|length|len|distance|dist|speed|limit)(?:in)?(.+))", name.lower())
+    return next(filter(None, (unit_named(start[1], units) for start in starts)), None)
+
+
+def measures(column: pd.Series, name: str, unit: str, units: Units, read: Callable[[pd.Series], Array]) -> Array:
+    """Read lengths as metres, or speeds as km/h: numbers in `unit`, or cells with their own, such as `45 mph`."""
+    values = read(column) * units[unit][1]
+    parts = (
+        column[np.isnan(values)].astype("string").str.extract(r"^\s*(\d[\d.,\s]*?)\s*([A-Za-z][A-Za-z /.]*)$").dropna()
+    )
+    for word, amounts in parts.groupby(1, sort=False)[0]:
+        if (own := unit_named(str(word), units)) is None:
+            row = amounts.index[0]
+            raise InputError(f"row {row}: {name} {column[row]!r} has no known unit. Use one of {', '.join(units)}.")
+        values[column.index.get_indexer(amounts.index)] = read(amounts) * units[own][1]
+    return values
 
 
 def is_units_row(cells: list[str]) -> bool:
@@ -89,7 +168,7 @@ def per_km(name: str) -> float:
 def metres_in(name: str) -> float | None:
     """Return the metres in a unit of `distance`, `length_km` or `Length (ft)`, and None for a name of anything else."""
     match = re.fullmatch(LENGTH, re.sub(r"[\W_]", "", name.lower()))
-    return match and next(metres for unit, metres in _METRES_IN.items() if re.fullmatch(unit, match["unit"] or ""))
+    return match and LENGTHS[unit_named(match["unit"], LENGTHS) or "m"][1]
 
 
 def _unit_of_word(word: str) -> str | None:

@@ -1,28 +1,47 @@
 """Placing the ends of trips on street nodes within their zones."""
 
+import re
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.errors import InputError
+from ridezoo.base.errors import InputError, unknown
 from ridezoo.city.reading.columns import compact
 from ridezoo.city.reading.numerals import numbers
+from ridezoo.city.readings import Reading
 from ridezoo.city.street_arrays import Streets
 
-ID_COLUMNS = ("locationid", "zoneid", "id", "areanumbe", "zone", "objectid")
+ID_COLUMNS = ("locationid", "zoneid", "areanumbe", "areanumber", "zone")
+"""Names that leave no doubt, in order of preference."""
+_KIND_OF_ZONE = r"(zone|taz|ward|district|tract|sector|region|zip|postal|post|geo)(id|no|nr|num|number|code)?\d*"
+_ROW_COUNTER = r"(object|f|g|o|ogcf|row)?id\d*|index"
 
 
 class ZonePlacer:
-    """Each end gets one of its zone's nodes, all equally likely. The draw depends on the seed and the row alone."""
+    """Each end gets one of its zone's nodes, all equally likely. The draw depends on the seed and the row alone.
 
-    def __init__(self, path: Path, streets: Streets, seed: int) -> None:
+    `column` names the zones' ids. Without it, `used` helps to find them: some of the trips' zone ids, by their column.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        streets: Streets,
+        seed: int,
+        column: str | None = None,
+        used: Mapping[str, Array] | None = None,
+    ) -> None:
         import geopandas
 
         shapes = read_shapes(path)
-        ids = _zone_ids(shapes, path)
+        cells = pd.DataFrame(shapes.drop(columns=shapes.geometry.name))
+        name = _named_column(cells, column, path) if column else _id_column(cells, used or {}, path)
+        ids, unread = numbers(cells[name]), [other for other in cells if other != name]
+        self.reading = Reading("zone_id", {"id": name}, unread=unread, chose=not column)
         points = geopandas.points_from_xy(*streets.lonlat.T)
         node, shape = shapes.sindex.query(points, predicate="intersects")
         if not len(node):
@@ -59,14 +78,39 @@ def read_shapes(path: Path) -> pd.DataFrame:
     return shapes.to_crs("epsg:4326") if shapes.crs else shapes
 
 
-def _zone_ids(shapes: pd.DataFrame, path: Path) -> Array:
-    columns = {compact(name): numbers(shapes[name]) for name in shapes.columns if compact(name) in ID_COLUMNS}
-    ids = next((columns[name] for name in ID_COLUMNS if name in columns and np.isfinite(columns[name]).all()), None)
-    if ids is None:
+def _named_column(cells: pd.DataFrame, column: str, path: Path) -> str:
+    name = next((name for name in (column, *cells) if name in cells and compact(name) == compact(column)), None)
+    if name is None:
+        raise InputError(f"{path}: {unknown('column in zone_id:', column, cells.columns)}")
+    if len(others := cells[name][np.isnan(numbers(cells[name]))]):
+        raise InputError(f"{path}: {name} must hold a number for every zone, and has {others.iloc[0]!r}.")
+    return name
+
+
+def _id_column(cells: pd.DataFrame, used: Mapping[str, Array], path: Path) -> str:
+    """Of the columns that hold the trips' ids, return the one that its name marks, or else the only one."""
+    ids = {name: values for name in cells if ((values := numbers(cells[name])) % 1 == 0).all()}
+    wanted = np.unique(np.concatenate([[], *used.values()]))
+    held = {name: np.isin(wanted, values).sum() for name, values in ids.items()}
+    fitting = [name for name in ids if 2 * held[name] >= max(held.values())]
+    distinct = [name for name in fitting if len(set(ids[name])) == len(cells)]
+    counters = [name for name in fitting if re.fullmatch(_ROW_COUNTER, compact(name))]
+    named = [name for name in fitting if name not in counters and len(compact(name)) > 2]
+    ranks = [
+        *([name for name in named if compact(name) == known] for known in ID_COLUMNS[:-1]),
+        [name for name in named if any(compact(name) in compact(column) for column in used)],
+        [name for name in named if compact(name) == ID_COLUMNS[-1]],
+        [name for name in distinct if re.fullmatch(_KIND_OF_ZONE, compact(name))],
+        distinct,
+        counters,
+    ]
+    best, remedy = next(filter(None, ranks), []), "Name the column that holds the trips' ids: --set zone_id=NAME"
+    if not best:
         raise InputError(
-            f"{path} has no column of zone numbers, such as LocationID or id. It has {', '.join(shapes.columns)}."
+            f"{path} has no column of zone numbers, such as LocationID or id. It has {', '.join(cells)}. {remedy}"
         )
+    if any((ids[name] != ids[best[0]]).any() for name in best):
+        raise InputError(f"{path}: {' and '.join(best)} could each hold the zones' ids. {remedy}")
     # The TLC's file repeats a LocationID for a few zones, whose own ids, which trips use, are in OBJECTID.
-    if len(set(ids)) < len(ids) and (ids == columns.get("objectid", np.nan)).mean() > 0.9:
-        return columns["objectid"]
-    return ids
+    mended = (name for name in counters if name in distinct and (ids[name] == ids[best[0]]).mean() > 0.9)
+    return best[0] if best[0] in distinct else next(mended, best[0])
