@@ -10,10 +10,16 @@ from typing import Any
 from ridezoo.base.errors import InputError
 from ridezoo.base.files import atomic, cache_dir, text_hash
 from ridezoo.base.progress import note
+from ridezoo.city.keys import GraphKeys
 
 
 def as_files(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Return scenario keys in which a networkx `graph` or a DataFrame of `trips` or `fleet` becomes a file."""
+    if hasattr(keys.get("graph"), "nodes") and (given := [key for key in GraphKeys._fields if keys.get(key)]):
+        raise InputError(
+            f"{given[0]} is for a graph's files. Give a networkx graph the attribute crs, and its edges a length in "
+            "metres and a travel_time in seconds."
+        )
     savers: dict[str, tuple[str, Callable[[Any], Path]]] = {"graph": ("nodes", _save_graph)}
     savers |= {key: ("to_parquet", partial(_save_table, key)) for key in ("trips", "fleet")}
     return dict(keys) | {

@@ -158,3 +158,18 @@ def test_a_busy_fleet_is_named_for_the_rows_of_a_sweep_that_it_holds_back(cli):
     save_parties(5, gap_min=0)
     _, printed = evaluated(cli, *GRID, "--vary", "vehicles=1,20")
     assert "With vehicles=1 greedy" in printed and "raise vehicles=1" in printed and "vehicles=20" not in printed
+
+
+def test_each_table_says_once_and_plainly_how_it_was_read(cli):
+    save_table("trips.csv", f"time,{PLACES},fare", [("18:00", *ends(0, 9), 7)])
+    save_table("fleet.csv", "count,paint", [(2, "green")])
+    given = ["--graph", "grid.graphml", "--trips", "trips.csv", "--set", "fleet=fleet.csv"]
+    code, printed = cli("evaluate", "--policy", "greedy", "--seeds", 2, "--no-report", *given)
+    assert code == 0 and printed.count("'paint'") == printed.count("'fare'") == 1 and ".py" not in printed
+    printed = cli("inputs", *given)[1]
+    assert all(part in printed for part in ("not read  paint", "not read  fare", "key       fleet_columns"))
+
+
+def test_a_wait_without_a_limit_is_told_what_to_set(cli):
+    code, printed = cli("evaluate", "--set", "max_wait_s=none")
+    assert code == 2 and "86400" in printed

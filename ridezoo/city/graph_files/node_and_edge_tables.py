@@ -58,9 +58,8 @@ def _read_config(path: Path | None) -> dict[str, str]:
     """Return what GMNS's `config.csv` states, by meaning. Another program's file of that name gives nothing."""
     if path is None or not path.stat().st_size:
         return {}
-    table = Table(path, CONFIG_COLUMNS, kind="config")
-    first = table.first_row()
-    return {meaning: first[i] for meaning, i in table.columns.items() if first.get(i)}
+    stated = Table(path, CONFIG_COLUMNS, kind="config").fullest_row()
+    return {meaning: text for meaning, text in stated.items() if meaning == "crs" or re.search(r"[^\d.,]", text)}
 
 
 def _add_nodes(graph: nx.MultiDiGraph, table: Table, report: StreetReport, *, crs_is_given: bool) -> dict[str, Any]:
@@ -90,7 +89,8 @@ def _add_nodes(graph: nx.MultiDiGraph, table: Table, report: StreetReport, *, cr
         graph.graph["crs"] = None
     if by_position:
         latitude_first = degrees and -60 < xy[:, 0].min() <= xy[:, 0].max() < 85
-        xy = xy[:, ::-1] if latitude_first else xy
+        if latitude_first:
+            xy, table.columns = xy[:, ::-1], {"node": 0, "y": 1, "x": 2}
         order = "latitude, longitude" if latitude_first else "longitude, latitude" if degrees else "x, y"
         report.notes.append(f"{table.path.name} has no header, and is read as id, {order}.")
     if (

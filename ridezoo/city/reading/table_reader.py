@@ -145,12 +145,14 @@ class Table:
             raise InputError(f"{self.path} holds no rows.")
         return pd.concat(chunks)
 
-    def first_row(self) -> dict[int, str]:
-        """Return the filled cells of the first row as text, by position, even if they are all units."""
+    def fullest_row(self) -> dict[str, str]:
+        """Return the filled cells of the first row that has the most, by meaning, even if they are all units."""
         positions = sorted(set(self.columns.values()))
-        first = next(self._sheet.chunks(positions, set(positions), FIRST_ROWS), ()) if positions else ()
-        row = first.iloc[0].dropna() if isinstance(first, pd.DataFrame) and len(first) else {}
-        return {i: str(cell).strip().removesuffix(".0") for i, cell in row.items()}
+        rows = next(self._sheet.chunks(positions, set(positions), FIRST_ROWS), None) if positions else None
+        if rows is None or rows.empty:
+            return {}
+        row = rows.loc[rows.count(axis=1).idxmax()].dropna()
+        return {meaning: str(row[i]).strip().removesuffix(".0") for meaning, i in self.columns.items() if i in row}
 
     def first_cells(self) -> pd.Series:
         """Return the text that rows begin with, whether or not that column means something to us."""

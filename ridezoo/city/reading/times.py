@@ -239,7 +239,7 @@ class TimeReader:
             self.notes["Its times are in UTC and are taken as the city's clock; set timezone if that is wrong."] = None
             return times
         stamps = pd.to_datetime(pd.Series(np.where(np.abs(times) < 9e9, times, np.nan)), unit="s", utc=True)
-        return self._of_timestamps(stamps)
+        return self._of_timestamps(stamps.dt.tz_convert(self._keys.timezone).dt.tz_localize(None))
 
     def _all_dates(self) -> Iterator[str]:
         for chunk in self._table.chunks(*(meaning for meaning in ("time", "date") if meaning in self._table.columns)):

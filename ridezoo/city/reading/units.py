@@ -54,7 +54,7 @@ ASSUMED = " (assumed)"
 """Follows a unit that nothing states."""
 _MONEY = (
     "usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|rmb|inr|krw|sgd|hkd|sek|nok|dkk|pln|czk|huf|brl|mxn|zar|us|kr|"
-    "euros?|dollars?|pounds?|francs?|yen|yuan|rupees?|currency|money|units?|in|per|net|gross"
+    "euros?|dollars?|pounds?|francs?|yen|yuan|rupees?|currency|money|units?|in|per|net|gross|incl|excl|vat"
 )
 _PER_LENGTH = f"{_KM}|{_MI}|vkm|veh|vehicle|100"
 _UNIT_WORDS = {
@@ -101,7 +101,7 @@ def has_foreign_unit(meaning: str, name: str) -> bool:
 
 def unit_named(text: str, units: Units) -> str | None:
     """Return the one of `units` that text such as `Feet` or `km per hour` spells."""
-    words = re.sub(r"[\W_]+", " ", text.lower()).strip().removeprefix("in ")
+    words = re.sub(r"[\W_]+", " ", unicodedata.normalize("NFKC", text).lower()).strip().removeprefix("in ")
     return next((unit for unit, (spellings, _) in units.items() if re.fullmatch(spellings, words)), None)
 
 

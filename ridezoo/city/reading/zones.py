@@ -41,7 +41,12 @@ class ZonePlacer:
         cells = pd.DataFrame(shapes.drop(columns=shapes.geometry.name))
         name = _named_column(cells, column, path) if column else _id_column(cells, used or {}, path)
         ids, unread = numbers(cells[name]), [other for other in cells if other != name]
-        self.reading = Reading("zone_id", {"id": name}, unread=unread, chose=not column)
+        self.reading = Reading(
+            "zone_id",
+            {"id": name},
+            unread=unread,
+            chose=not column and (bool(unread) or compact(name) not in ID_COLUMNS),
+        )
         points = geopandas.points_from_xy(*streets.lonlat.T)
         node, shape = shapes.sindex.query(points, predicate="intersects")
         if not len(node):
@@ -93,15 +98,17 @@ def _id_column(cells: pd.DataFrame, used: Mapping[str, Array], path: Path) -> st
     wanted = np.unique(np.concatenate([[], *used.values()]))
     held = {name: np.isin(wanted, values).sum() for name, values in ids.items()}
     fitting = [name for name in ids if 2 * held[name] >= max(held.values())]
-    distinct = [name for name in fitting if len(set(ids[name])) == len(cells)]
+    complete = [name for name in ids if held[name] >= 0.9 * max(held.values())]
+    distinct = [name for name in complete if len(set(ids[name])) == len(cells)]
+    kinds = [name for name in complete if re.fullmatch(_KIND_OF_ZONE, compact(name))]
     counters = [name for name in fitting if re.fullmatch(_ROW_COUNTER, compact(name))]
     named = [name for name in fitting if name not in counters and len(compact(name)) > 2]
     ranks = [
         *([name for name in named if compact(name) == known] for known in ID_COLUMNS[:-1]),
         [name for name in named if any(compact(name) in compact(column) for column in used)],
         [name for name in named if compact(name) == ID_COLUMNS[-1]],
-        [name for name in distinct if re.fullmatch(_KIND_OF_ZONE, compact(name))],
-        distinct,
+        [name for name in kinds if name in distinct],
+        [name for name in complete if name in distinct or name in kinds],
         counters,
     ]
     best, remedy = next(filter(None, ranks), []), "Name the column that holds the trips' ids: --set zone_id=NAME"
