@@ -186,16 +186,17 @@ def split_unit(name: str) -> tuple[str, str]:
 
 
 def recognise(
-    header: Sequence[str], meanings: Meanings, overrides: Mapping[str, Override], key: str = "columns"
+    header: Sequence[str], meanings: Meanings, named: Mapping[str, str], key: str = "columns"
 ) -> dict[str, int]:
     """Return the column of each meaning that is named or recognised. Of several, one in a foreign unit yields."""
-    named = {meaning: column for meaning, (column, _) in overrides.items() if column is not None}
+    overrides = {meaning: Override.parse(text, header) for meaning, text in named.items()}
+    given = {meaning: column for meaning, (column, _) in overrides.items() if column is not None}
     found = {}
     for meaning, fitting in candidates(header, meanings).items():
         # One column may be both the time of the request and that of the pick-up.
-        columns = [i for i in fitting if i not in named.values() or meaning == "time"]
+        columns = [i for i in fitting if i not in given.values() or meaning == "time"]
         columns = [i for i in columns if not has_foreign_unit(meaning, header[i])] or columns
-        if meaning in named or not columns or overrides.get(meaning) == Override():
+        if meaning in given or not columns or overrides.get(meaning) == Override():
             continue
         if len(columns) > 1 and meaning in ("time", "passengers", *PLACES):
             names = [header[i].strip() for i in columns]
@@ -208,4 +209,4 @@ def recognise(
     foreign = {meaning for meaning, i in found.items() if has_foreign_unit(meaning, header[i])}
     taken = {i for meaning, i in found.items() if meaning not in foreign}
     found = {meaning: i for meaning, i in found.items() if meaning not in foreign or i not in taken}
-    return {meaning: (found | named)[meaning] for meaning in meanings if meaning in found or meaning in named}
+    return {meaning: (found | given)[meaning] for meaning in meanings if meaning in found or meaning in given}

@@ -63,7 +63,7 @@ class Table:
         self._marks: dict[str | None, set[str]] = {}
         with self.naming_errors():
             self.overrides = {meaning: Override.parse(text, self.header) for meaning, text in expected.named.items()}
-            self.columns = recognise(self.header, meanings, self.overrides, key)
+            self.columns = recognise(self.header, meanings, expected.named, key)
         self.named = {meaning for meaning, override in self.overrides.items() if override.column is not None}
         """The meanings whose column the user has named."""
 
