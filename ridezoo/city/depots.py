@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridezoo.base.arrays import Array
-from ridezoo.base.cache import cached
+from ridezoo.base.cache import cached, versions
 from ridezoo.city.streets import Streets
 
 __all__ = ["Depots"]
@@ -32,4 +32,8 @@ def place_depots(streets: Streets, origins: Array, count: int) -> Depots:
         demand = np.bincount(node_of, weights[used])
         return np.flatnonzero(demand), demand[demand > 0] / demand.sum()
 
-    return Depots(*cached("depots", (streets.nodes_key, weights.tobytes(), count), Depots._fields, build))
+    return Depots(
+        *cached(
+            "depots", (streets.nodes_key, weights.tobytes(), count, versions("scikit-learn")), Depots._fields, build
+        )
+    )

@@ -173,3 +173,7 @@ class CityKeys(Settings):
     def graph_keys(self) -> GraphKeys:
         """Return the keys that say how to read the graph's files."""
         return GraphKeys(self.graph_crs, self.node_columns, self.edge_columns)
+
+    def _hours_read(self) -> frozenset[int]:
+        """Return the hours of the day whose trips must be there from the start."""
+        return frozenset(range(24))

@@ -123,7 +123,7 @@ def test_an_instance_with_a_reset_method_resets_itself():
 @pytest.mark.parametrize(
     ("spec", "cause"),
     [
-        ("d2r3", "Did you mean 'd2r2'.*Choices: d2r2, depots, drbd, fixed-zones, flow, none, reactive"),
+        ("d2r3", "Did you mean 'd2r2'.*Choices: d2r2, depots, drbd, equal, fixed-zones, flow, learned"),
         ("zones", "Unknown rebalancer"),
         ("d2r2,zone=3", "Choices: refresh_s"),
         ("d2r2,max_zones=0", "max_zones=0.*greater than or equal to 1"),
@@ -202,6 +202,20 @@ def test_the_built_in_rebalancers_pass_the_check(spec):
 def test_the_check_names_the_case_that_fails(folder, body, case):
     with pytest.raises(AssertionError, match=case):
         check_rebalancer(rebalancer_that(folder, body))
+
+
+def test_the_check_shows_the_fleet_of_each_case_to_a_rebalancer_that_watches():
+    class Watching:
+        def watch(self, fleet):
+            self.fleet = fleet
+
+        def rebalance(self, view, vehicles, rng):
+            assert len(self.fleet.network) == len(view.network)
+            assert self.fleet.vehicles["node"].tolist() == view.vehicle_node.tolist()
+            return self.fleet.requests["origin"][view.pending_request[0]].repeat(len(vehicles))
+
+    with pytest.raises(AssertionError, match=r"fails 1 of 8 cases.\nno demand"):
+        check_rebalancer(Watching)
 
 
 def test_a_built_in_name_wins_over_a_folder_of_that_name(folder):

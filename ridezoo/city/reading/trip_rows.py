@@ -15,6 +15,7 @@ from ridezoo.city.reading.columns import TRIP_COLUMNS, compact
 from ridezoo.city.reading.coordinates import to_lonlat
 from ridezoo.city.reading.ids import id_text
 from ridezoo.city.reading.numerals import numbers
+from ridezoo.city.reading.pooling import read_pooling
 from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.reading.times import TimeReader
 from ridezoo.city.reading.trip_layout import ENDS, NODES, choose_columns, duration_unit
@@ -32,6 +33,7 @@ class Rows(NamedTuple):
     """For each trip and each of its two ends, a longitude and a latitude, a zone id alone, or a node's id as text."""
     passengers: Array
     duration_s: Array
+    allows_pooling: Array | None = None
 
 
 class TripFile:
@@ -83,13 +85,14 @@ class TripFile:
             empty = chunk["passengers"].isna().to_numpy()
             self.table.report.filled["passengers"] += int(empty.sum())
             passengers = np.where(empty, 1, self.table.values(chunk, "passengers"))
+        pooling = read_pooling(self.table, chunk) if "allows_pooling" in chunk else None
         ends = ends.reshape(len(chunk), 2, len(ENDS[self.places]) // 2)
         if self.places == "coordinates" and self._keys.trips_crs:
             ends = to_lonlat(ends, self._keys.trips_crs)
             self.table.report.units |= dict.fromkeys(ENDS[self.places], self._keys.trips_crs)
         if self._keys.time_spread_s:
             time_s = time_s + self._rng.uniform(0, self._keys.time_spread_s, len(chunk))
-        return Rows(time_s, ends, passengers, duration_s)
+        return Rows(time_s, ends, passengers, duration_s, pooling)
 
     def zone_sample(self) -> dict[str, Array]:
         """Return the zone ids of the first rows, by the name of their column."""

@@ -8,11 +8,12 @@ import numpy as np
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
-from ridezoo.base.files import atomic, make_folder, write_text
+from ridezoo.base.files import atomic, make_folder, user_path, write_text
 from ridezoo.base.progress import note
 from ridezoo.city.keys import GENERATED
 from ridezoo.envs.drawing import picture
 from ridezoo.envs.scenarios.scenario import seconds_of
+from ridezoo.study.comparison import ORACLE
 from ridezoo.study.exports import render_page
 from ridezoo.study.replay.timeline import Timeline
 from ridezoo.study.results import RECORD, RUNS, Results, read_run
@@ -25,12 +26,12 @@ def write_replay(
     run: str | Path, out: str | Path | None = None, *, skip_minutes: float = 0, minutes: float | None = None
 ) -> Path:
     """Write the replay of a run's folder, by default as `replay.html` in it. An `out` ending in `.gif` gives a GIF."""
-    folder = _run_folder(Path(run))
-    path = folder / "replay.html" if out is None else Path(out)
+    folder = _run_folder(user_path(run))
+    path = folder / "replay.html" if out is None else user_path(out)
     if path.suffix.lower() not in (".html", ".htm", ".gif"):
         raise InputError(f"Cannot write a replay as {path.name}: the name must end in .html or .gif.")
     stored = read_run(folder)
-    last_s = max(stored.logs.stops["depart_s"].max(), stored.logs.requests["time_s"].max(), 1)
+    last_s = np.r_[stored.logs.stops["depart_s"], stored.logs.requests["time_s"], 1].max()
     if not 0 <= 60 * skip_minutes < last_s or not (minutes is None or minutes > 0):
         raise InputError(f"The run lasts {last_s / 60:.0f} minutes. Skip fewer than that, and show more than 0.")
     begin_s = 60 * skip_minutes
@@ -43,6 +44,7 @@ def write_replay(
         _write_gif(timeline, path)
     else:
         title = "{policy} + {rebalancer}, {scenario} ({data}), seed {seed}".format(**stored.record["summary"])
+        title = ORACLE * bool(stored.record["summary"].get("oracle")) + title
         real_streets = not timeline.streets.key.startswith(GENERATED)
         page = Path(__file__).with_name("page.html")
         write_text(path, render_page(page, title=title, run=_page_data(timeline), real_streets=real_streets))
