@@ -15,6 +15,7 @@ def read_pooling(table: Table, chunk: pd.DataFrame) -> Array:
     if refuses.any():
         notes["allows_pooling"] = f"Riders whose {name} is false never share a vehicle."
     unclear = cells[~refuses & ~cells_match(cells, YES)]
+    table.report.filled["allows_pooling"] += len(unclear)
     if unclear.isna().any():
         notes["empty allows_pooling"] = f"Rows with an empty {name} allow pooling."
     if len(unread := unclear.dropna()):
