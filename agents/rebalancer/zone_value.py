@@ -121,7 +121,7 @@ def choose_moves(value: ZoneValue, observation: Array, around: Neighbourhoods, c
         sources = np.flatnonzero(after[:, IDLE])
         gains = worth[zones, RELOCATING + around.arrival_period[sources]] - worth[sources, IDLE, None] - costs[sources]
         gains[refused | (sources[:, None] == zones)] = 0
-        moves = []
+        moves: list[tuple[int, int, float]] = []
         while len(moves) < most and gains.size and (gain := gains.max()) > 0:
             row, target = divmod(gains.argmax(), len(zones))
             moves.append((sources[row], target, gain))

@@ -1,7 +1,6 @@
 """The rebalancer as the agent of a Gymnasium environment."""
 
 import dataclasses
-import numbers
 from pathlib import Path
 from typing import Any
 
@@ -78,7 +77,7 @@ class RebalancingEnv(gymnasium.Env[Array, Array]):
         render_mode: None = None,
         **arguments: Any,
     ) -> None:
-        if not (isinstance(km_price, numbers.Real) and 0 <= float(km_price) < np.inf):
+        if not (isinstance(km_price, int | float | np.number) and 0 <= float(km_price) < np.inf):
             raise InputError(f"km_price must be a number of 0 or more, got {km_price!r}.")
         if render_mode is not None:
             raise InputError("RebalancingEnv does not render. Evaluate the model, and use `ridezoo replay`.")
