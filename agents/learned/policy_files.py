@@ -30,7 +30,7 @@ ADDED_IN: dict[int, dict[str, Any]] = {
 """The fields that each format added, with the values that they have in every older policy."""
 METADATA, WEIGHTS = "policy.json", "policy.safetensors"
 CUSTOM = "custom"
-FOLDERS = re.compile(r"(?:^|(?<=[=,\[ ]))(?:[A-Za-z]:)?[/\\](?:[^,=\]]*[/\\](?=[^,=\]]))?")
+FOLDERS = re.compile(r"(?:^|(?<=[=,\[ ]))(?:[A-Za-z]:)?[/\\](?=\S)(?:(?:[^,=\]]|, )*[/\\](?=[^,=\]]))?")
 """The part of an absolute path before its last name, also within a SPEC or a `key=value`."""
 VALUE = "value."
 """The names of the value's layers begin with this. The actor's have no prefix."""

@@ -8,6 +8,7 @@ import hashlib
 import inspect
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ from ridezoo.envs.scenarios.scenario import Scenario
 
 MOST_FILES = 10_000
 """A folder with more is not taken for a method's input."""
-DEEPEST = 12
+DEEPEST = 60
 """An instance's state is followed through this many attributes and containers."""
 
 
@@ -126,11 +127,11 @@ def _state(value: Any, seen: dict[int, Any], depth: int) -> Iterator[Any]:
         yield _content_hash(os.fspath(value)) or Path(value).name
     elif value is None or isinstance(value, str | bytes | int | float | np.generic):
         yield value
-    elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+    elif isinstance(value, np.ndarray) and not (value.dtype.hasobject or value.dtype.names):
         yield from (value.shape, value.tobytes())
     elif hasattr(value, "detach") and not isinstance(value, type) and hasattr(value, "numpy"):  # a tensor of torch
         yield value.detach().cpu().double().numpy().tobytes()
-    elif isinstance(value, np.random.Generator):
+    elif isinstance(value, np.random.Generator):  # its seed sequence does not change what it draws
         yield value.bit_generator.state
     elif isinstance(value, type) or inspect.ismodule(value):
         yield value.__name__
@@ -157,5 +158,12 @@ def _parts(value: Any) -> list[Any]:
         return sorted(map(state_hash, value))
     if isinstance(value, list | tuple):
         return list(value)
+    if isinstance(value, np.ndarray):
+        return [value[name] for name in value.dtype.names] if value.dtype.names else value.ravel().tolist()
+    with suppress(Exception):  # what a copy of it would be made from; a lock or an open file has no such thing
+        made_from = value.__reduce_ex__(4)
+        if isinstance(made_from, str):
+            return [made_from]
+        return [list(part) if isinstance(part, Iterator) else part for part in made_from[1:]]
     slots = [name for cls in type(value).__mro__ for name in getattr(cls, "__slots__", ()) if name[:2] != "__"]
     return [getattr(value, "__dict__", None), *(getattr(value, name, None) for name in slots)]

@@ -1,24 +1,22 @@
 """Which runs of a results folder a resumed evaluation may keep, and which of its jobs they stand for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ridezoo.base.errors import FormatError, InputError, warn
 from ridezoo.base.progress import note
-from ridezoo.city.keys import CityKeys
 from ridezoo.city.streets import Streets
 from ridezoo.envs.scenarios.episodes import Episodes
 from ridezoo.envs.scenarios.files import FILE_KEYS
+from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.views.policy import suited
 from ridezoo.study.identity import input_hashes, reading_hashes
 from ridezoo.study.results import Results, verified_record
 from ridezoo.study.runs import FAMILIES, REVISION, Job, NamedMethod, recorded_keys, shown_value
 
 Record = dict[str, Any]
-DATA_KEYS = {*CityKeys.model_fields, *FILE_KEYS, "speed_kmh", "start", "end", "train_start", "train_end"}
-"""The keys that can change the hashes of the data and of the routes."""
 
 
 def kept_runs(results: Results, jobs: list[Job], policies: dict[str, Any]) -> tuple[list[Record], list[Job]]:
@@ -31,16 +29,18 @@ def kept_runs(results: Results, jobs: list[Job], policies: dict[str, Any]) -> tu
     varied = sorted({*jobs[0].varied, *(key for record in records for key in record["varied"])})
     variants = {_point(job.scenario.model_dump(mode="json"), varied): job for job in _one_for_each_scenario(jobs)}
     methods = {(kind, getattr(job, kind).name): getattr(job, kind) for job in jobs for kind in FAMILIES}
-    episodes: dict[int, Episodes] = {}
+    episodes: dict[tuple[Any, ...], tuple[Episodes, bool]] = {}
     made = set()
     for record in records:
         point = _point(recorded_keys(record), varied)
         job = variants.get(point, jobs[0])
-        if id(job) not in episodes:
-            episodes[id(job)] = Episodes(job.scenario)
+        if point not in episodes:
+            episodes[point] = _episodes_at(job.scenario, {} if point in variants else record, varied)
         differs = list(_other_keys(record, job, varied))
-        if point in variants or not DATA_KEYS & set(varied):
-            differs += _other_data(record, episodes[id(job)], results)
+        at_point, is_exact = episodes[point]
+        differs += _other_files(record, at_point, () if is_exact else varied)
+        if is_exact and not differs:
+            differs += _other_readings(record, at_point, results)
         for kind in FAMILIES:
             if method := methods.get((kind, record[kind])):
                 differs += _other_method(record, kind, method)
@@ -77,8 +77,16 @@ def _point(keys: dict[str, Any], varied: list[str]) -> tuple[Any, ...]:
     return tuple(shown_value(keys.get(key)) for key in varied)
 
 
+def _episodes_at(scenario: Scenario, record: Record, varied: list[str]) -> tuple[Episodes, bool]:
+    """Return today's episodes with a run's own values of the varied keys, and whether those can still be had."""
+    try:
+        return Episodes(scenario.replace(**{key: recorded_keys(record)[key] for key in varied if record})), True
+    except InputError:  # as when a file of an earlier sweep is gone
+        return Episodes(scenario), False
+
+
 def _other_keys(record: Record, job: Job, varied: list[str]) -> Iterator[str]:
-    """Yield the scenario keys that differ. Files are compared by content, in `_other_data`."""
+    """Yield the scenario keys that differ. Files are compared by content, in `_other_files`."""
     then = recorded_keys(record)
     free = {*varied, *FILE_KEYS, *(() if "cars_only" in record["scenario"] else ("cars_only",))}
     if varied and (job.scenario.fleet or then["fleet"]):  # these follow from the file
@@ -90,10 +98,12 @@ def _other_keys(record: Record, job: Job, varied: list[str]) -> Iterator[str]:
         yield "offers"
 
 
-def _other_data(record: Record, episodes: Episodes, results: Results) -> list[str]:
+def _other_files(record: Record, episodes: Episodes, unknown: Sequence[str]) -> list[str]:
     now, then = input_hashes(episodes.scenario, episodes.city), record["inputs"]
-    if files := [f"{key} file" for key in FILE_KEYS if then.get(key) != now.get(key)]:
-        return files
+    return [f"{key} file" for key in FILE_KEYS if key not in unknown and then.get(key) != now.get(key)]
+
+
+def _other_readings(record: Record, episodes: Episodes, results: Results) -> list[str]:
     if "streets" not in record and not _same_edges(results.streets(record), episodes.city.streets):
         return ["reading of the graph, which kept footways or ignored distances"]
     read = record.get("read", {})

@@ -1,9 +1,11 @@
 """A resumed evaluation or training never mixes what differs, and goes on with what only lies elsewhere."""
 
+import collections
 import functools
 import json
 import os
 import shutil
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ import osmnx
 import pandas as pd
 import pytest
 import torch
+from sklearn.tree import DecisionTreeRegressor
 
 from ridezoo import InputError, evaluate, train
 from ridezoo.agents.learned.config import TrainingConfig
@@ -158,8 +161,9 @@ def test_a_moved_training_resumes_but_not_with_other_trips_and_its_policy_has_no
 
 def test_absolute_paths_are_cut_wherever_they_stand(tmp_path):
     given = ["/home/a b/x.py:Mine,path=/data/w.npy", r"C:\Users\a\trips.csv", "[f.py:F,p=/a/b/]", "runs/a", "km/h"]
+    given += ["/home/Smith, J/t.csv", "(EUR / km)"]
     save_networks(tmp_path, {"a": np.ones(1)}, PolicyMetadata(observation="rich", training={"given": given}))
-    kept = ["x.py:Mine,path=w.npy", "trips.csv", "[f.py:F,p=b/]", "runs/a", "km/h"]
+    kept = ["x.py:Mine,path=w.npy", "trips.csv", "[f.py:F,p=b/]", "runs/a", "km/h", "t.csv", "(EUR / km)"]
     assert load_networks(tmp_path)[1].training["given"] == kept
 
 
@@ -172,6 +176,34 @@ def test_the_state_of_an_instance_follows_its_values_and_not_where_they_lie():
 
     assert state_hash(model()) == state_hash(model())
     assert len({state_hash(each) for each in (model(), model(seed=1), model(scale=2), model(table=3))}) == 4
+
+
+@pytest.mark.parametrize(
+    "holding",
+    [
+        lambda x: pd.DataFrame({"a": [x]}),
+        lambda x: collections.deque([x]),
+        lambda x: np.array([x, "a"], object),
+        lambda x: DecisionTreeRegressor(random_state=0).fit([[0], [1]], [0, x]),
+        lambda x: [threading.Lock(), (min, max)[x - 1]],
+        np.random.RandomState,
+        range,
+    ],
+)
+def test_the_state_has_the_contents_of_any_object_that_can_be_copied(holding):
+    assert state_hash(Eager(holding(1))) == state_hash(Eager(holding(1))) != state_hash(Eager(holding(2)))
+
+
+def test_changed_trips_are_refused_when_a_sweep_goes_on_to_other_values(project):
+    shutil.copy("trips.csv", "gone.csv")
+    resumed("mine.toml", vary={"trips": ["gone.csv"]}, out="files")
+    Path("gone.csv").unlink()
+    assert len(resumed("mine.toml", vary={"trips": ["trips.csv"]}, out="files")) == 2
+    resumed("mine.toml", vary={"speed_kmh": [20]})
+    assert len(resumed("mine.toml", vary={"speed_kmh": [25]})) == 2
+    pd.read_csv("trips.csv")[::2].to_csv("trips.csv", index=False)
+    with pytest.raises(InputError, match="another trips file"):
+        resumed("mine.toml", vary={"speed_kmh": [30]})
 
 
 def test_what_a_users_class_was_trained_on_is_unknown():
