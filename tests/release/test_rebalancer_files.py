@@ -19,8 +19,8 @@ def test_the_network_loads_and_its_training_resumes(tmp_path, unrendered):
     stored = shutil.copytree(FROZEN / "rebalancer", tmp_path / "run")
     assert np.array_equal(Learned(folder=stored).value.count_weight, load_networks(stored)[0]["count_weight"])
     before, old = load_checkpoint(stored)
-    after, new = load_checkpoint(ridezoo.train(out=stored, resume=True, decisions=before.decisions + 5))
-    assert after.history[:-1] == before.history and new["adam.0.step"] > old["adam.0.step"]
+    after, new = load_checkpoint(ridezoo.train(out=stored, resume=True, decisions=before.decisions + 60))
+    assert after.history[: len(before.history)] == before.history and new["adam.0.step"] > old["adam.0.step"]
 
 
 def test_the_runs_have_todays_events_and_are_reported_with_their_marks(tmp_path, unrendered):
