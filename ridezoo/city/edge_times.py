@@ -72,7 +72,7 @@ def _open(keys: CityKeys, streets: Streets) -> tuple[EdgeTimes | None, tuple[str
     else:  # a file of dynamics names folders beside it
         files = [path, *path.parent.glob("*/edges_td_att.*")]
     times, notes, reading = _read(
-        path, streets, seconds_of(keys.edge_times_start), keys.edge_time_columns, stamp(*files)
+        path, streets, seconds_of(keys.edge_times_start), keys.edge_time_columns, keys.timezone, stamp(*files)
     )
     return times, notes + unused_notes, {path.name or str(path): reading}
 
@@ -100,11 +100,11 @@ def _source(keys: CityKeys) -> Path | None:
 
 @functools.lru_cache(maxsize=4)
 def _read(
-    path: Path, streets: Streets, first_s: int, mapping: str | None, stamps: object
+    path: Path, streets: Streets, first_s: int, mapping: str | None, timezone: str | None, stamps: object
 ) -> tuple[EdgeTimes, tuple[str, ...], Reading]:
     from ridezoo.city.edge_time_files.sources import read_edge_times
 
-    start_s, time_s, notes, reading = read_edge_times(path, streets, first_s, mapping)
+    start_s, time_s, notes, reading = read_edge_times(path, streets, first_s, mapping, timezone)
     count = f"{len(start_s)} periods" if len(start_s) > 1 else "the whole day"
     summary = f"{path.name or path}: edge times for {count}; edge_times={BASE} turns them off."
     return EdgeTimes.of(start_s, time_s), (summary, *notes), reading

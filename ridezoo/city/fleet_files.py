@@ -40,6 +40,8 @@ COLUMNS = {
     "node": [rf"{_HOME}(node|osm)(id|index)?"],
     "shift_start": [rf"{_SHIFT}(starts?|begins?|from){_TIME}"],
     "shift_end": [rf"{_SHIFT}(ends?|finish|until|to){_TIME}"],
+    "start_am_pm": [],
+    "end_am_pm": [],
     "shift": [r"shift(times?|hours)?|(working)?hours"],
     "shift_length": [rf"((shift|duty|work(ing)?)(length|duration|hours|hrs)|duration|hours|hrs){TIME_UNIT}?"],
     **RATES,

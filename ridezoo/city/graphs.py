@@ -87,6 +87,10 @@ def _fill_speeds(graph: nx.MultiDiGraph, report: StreetReport) -> None:
     edges, speeds = [data for *_, data in graph.edges(data=True)], defaultdict(list)
     lacking = [data for data in edges if not (data["own_time_s"] > 0 or data["own_kmh"] > 0)]
     if len(lacking) == len(edges):
+        if any(0 in (data["own_kmh"], data["own_time_s"]) for data in edges):
+            report.notes.append(
+                f"No edge has a speed or time above 0. They take their speed limits, or else {FALLBACK_KMH} km/h."
+            )
         return
     for data in edges:
         if data["own_kmh"] > 0:

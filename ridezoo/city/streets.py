@@ -24,7 +24,7 @@ from ridezoo.city.street_arrays import Streets as Streets
 if TYPE_CHECKING:
     import networkx as nx
 
-READER = 5
+READER = 7
 """Raised whenever a graph can be read differently, so that streets which were cached before are passed over."""
 
 

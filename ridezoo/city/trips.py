@@ -19,7 +19,7 @@ from ridezoo.city.reading.records import TripReport
 from ridezoo.city.sources import find_data
 from ridezoo.city.streets import Streets
 
-READER = 6
+READER = 8
 """Raised whenever a file can be read differently, so that trips which were cached before are passed over."""
 
 

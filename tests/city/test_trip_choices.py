@@ -104,7 +104,7 @@ def test_a_time_is_read_with_all_that_is_stated_of_it(read, header, cells, keys,
 
 
 def test_a_dropoff_has_its_own_am_or_pm(read):
-    records, _ = read(f"pickup_time,a,dropoff_time,b,{NODES}", [("11:55", "AM", "12:05", "PM", 100, 101)])
+    records, _ = read(f"pickup_time,ampm,dropoff_time,ampm2,{NODES}", [("11:55", "AM", "12:05", "PM", 100, 101)])
     assert records[["clock_s", "duration_s"]].tolist() == [(12 * H - 300, 600)]
 
 

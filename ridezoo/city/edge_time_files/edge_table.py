@@ -15,6 +15,7 @@ from ridezoo.city.edge_time_files.checks import check_one_period, check_seconds
 from ridezoo.city.edge_time_files.matching import match_edges
 from ridezoo.city.edge_time_files.periods import bounds_s, check_count, guessed_unit, is_period, unit_of
 from ridezoo.city.reading.columns import compact
+from ridezoo.city.reading.half_days import find_half_days, on_24_hour_clock
 from ridezoo.city.reading.network_columns import EDGE_NAMES, PERIOD
 from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.reading.units import ASSUMED, bracketed, is_speed, seconds, time_unit
@@ -109,7 +110,11 @@ def _period_bounds(table: Table, rows: pd.DataFrame, meaning: str) -> tuple[Arra
             f"its {name} runs from {hours[0]:g} to {hours[-1]:g}, which could be hours or numbers of periods. "
             "Name the column hour, or write times of day, such as 07:30."
         )
-    return start_s[codes], end_s[codes]
+    start_s, end_s = start_s[codes], end_s[codes]
+    applied_s = on_24_hour_clock(table, rows, meaning, start_s)
+    if "am_pm" in rows and np.isfinite(end_s).any():
+        raise InputError(f"its {name} holds ranges, so write AM or PM in its cells, as in 4-7 PM.")
+    return applied_s, end_s
 
 
 def _guess_unit(table: Table, labels: list[str], name: str) -> str | None:
@@ -192,6 +197,9 @@ def _long(table: Table) -> tuple[pd.DataFrame, Array, Array]:
         table.columns.pop("period_end", None)
     if any(table.columns.get(other, -1) == table.columns.get("period") for other in ("time_s", "from_node")):
         del table.columns["period"]
+    find_half_days(table)
+    if "period_end" in table.columns and {"am_pm", "end_am_pm"} & set(table.columns):
+        table.require("am_pm", "end_am_pm", remedy="A period's start and its end each need their own AM or PM.")
     rows = table.read_all()
     bounds = np.array([np.zeros(len(rows)), np.full(len(rows), np.nan)])
     if "period" in rows:

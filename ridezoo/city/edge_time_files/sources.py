@@ -1,5 +1,6 @@
 """A whole day of times for every edge, from a file or folder that may leave some out."""
 
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from ridezoo.city.edge_time_files.periods import check_count
 from ridezoo.city.graph_files.folders import time_folders, time_table
 from ridezoo.city.reading.network_columns import EDGE_TIME_COLUMNS
 from ridezoo.city.reading.table_reader import Table
+from ridezoo.city.reading.times import ZONE_IN_NAME
 from ridezoo.city.readings import Reading
 from ridezoo.city.street_arrays import Streets
 
@@ -30,7 +32,7 @@ _NOTES = {
 
 
 def read_edge_times(
-    path: Path, streets: Streets, first_s: float, mapping: str | None = None
+    path: Path, streets: Streets, first_s: float, mapping: str | None = None, timezone: str | None = None
 ) -> tuple[Array, Array, list[str], Reading]:
     """Return the `start_s` and `time_s` of `EdgeTimes`, notes on what was assumed, and how the columns were read."""
     counts: Counter[str] = Counter()
@@ -38,6 +40,7 @@ def read_edge_times(
     folders = time_folders(path) if path.is_dir() else {}
     if not folders:
         table = _open(_table_in(path) if path.is_dir() else path, mapping)
+        _check_time_zone(table, timezone)
         folders = _named_folders(table) if "folder" in table.columns else {}
     if folders:
         listed, table = _of_folders(path, folders, streets, counts, notes, mapping)
@@ -53,6 +56,18 @@ def read_edge_times(
     notes += [text.format(counts[topic]) for topic, text in _NOTES.items() if counts[topic]]
     table.report.filled["time_s"] = counts["unusable"]
     return start_s, time_s, notes, _with_periods_as_one(table.reading())
+
+
+def _check_time_zone(table: Table, timezone: str | None) -> None:
+    """Periods hold on any date, so their offset from UTC is not known."""
+    if "period" not in table.columns or not re.search(ZONE_IN_NAME, name := table.name("period")):
+        return
+    if timezone and timezone.upper().removeprefix("ETC/") not in ("UTC", "GMT"):
+        raise InputError(
+            f"{table.path}: {name} names a time zone, and periods are not converted to {timezone}. "
+            "Write them on the city's clock, and take the zone out of the column's name."
+        )
+    table.note(f"{name} is taken as the city's clock. If it is not, write the periods on that clock.")
 
 
 def _with_periods_as_one(reading: Reading) -> Reading:

@@ -17,7 +17,7 @@ from ridezoo.city.reading.columns import Override, parse_mapping
 from ridezoo.city.reading.numerals import numbers
 from ridezoo.city.reading.other_formats import beginning, refuse_other_formats
 from ridezoo.city.reading.streams import open_text
-from ridezoo.city.reading.units import LENGTHS, SPEEDS, measures, seconds, stated_unit
+from ridezoo.city.reading.units import LENGTHS, SPEEDS, measures, seconds, stated_unit, unbracketed, unit_in_brackets
 
 _ATTRIBUTES = {"length": "length", "time_s": "travel_time", "speed": "speed_kph"}
 """The meanings that `edge_columns` can have for a graph that is not tables, with OSMnx's names for them."""
@@ -43,13 +43,21 @@ def _override(graph: nx.MultiDiGraph, meaning: str, text: str) -> None:
     names = sorted({name for data in edges for name in data})
     column, unit = Override.parse(text, names)
     source = names[column] if column is not None else attribute if unit else ""
+    if source and source not in names:
+        raise InputError(
+            f"edge_columns states a unit for {meaning}, but the graph's edges have no {source}. They have "
+            f"{', '.join(names)}. Name one: --set 'edge_columns={meaning}=NAME ({unit})'"
+        )
     cells = pd.Series([data.get(source) for data in edges], dtype="string")
-    name = f"{source} ({unit})" if unit else source
+    name = f"{unbracketed(source)} ({unit})" if unit else source
     if meaning == "time_s":
         values = seconds(cells, name, numbers)
     else:
         known, usual = (LENGTHS, "m") if meaning == "length" else (SPEEDS, "km/h")
-        values = measures(cells, name, stated_unit(name, known) or usual, known, numbers)
+        remedy = f"Convert it if need be, and state its unit: --set 'edge_columns={meaning}={source} ({usual})'"
+        if unit and not unit_in_brackets(name, known):
+            raise InputError(f"{unit!r} in edge_columns is not one of {', '.join(known)}. {remedy}")
+        values = measures(cells, name, stated_unit(name, known, remedy) or usual, known, numbers)
     for data, value in zip(edges, values.tolist(), strict=True):
         data[attribute] = value
 

@@ -1,5 +1,6 @@
 """A network as a table of nodes and a table of edges, with headers or without."""
 
+import csv
 import dataclasses
 import re
 from pathlib import Path
@@ -17,19 +18,20 @@ from ridezoo.city.car_access import TAGS
 from ridezoo.city.graph_files.folders import NetworkFiles
 from ridezoo.city.graphs import FALLBACK_KMH, mean_kmh
 from ridezoo.city.keys import GraphKeys
+from ridezoo.city.reading.columns import candidates
 from ridezoo.city.reading.ids import id_text
 from ridezoo.city.reading.network_columns import CONFIG_COLUMNS, EDGE_COLUMNS, NODE_COLUMNS
-from ridezoo.city.reading.table_reader import Table, cells_match
-from ridezoo.city.reading.units import ASSUMED, FASTEST_KMH, LENGTHS, SPEEDS, stated_unit, unit_named
+from ridezoo.city.reading.other_formats import beginning
+from ridezoo.city.reading.table_reader import NO, YES, Table, cells_match
+from ridezoo.city.reading.units import ASSUMED, FASTEST_KMH, LENGTHS, SPEEDS, unit_named
 from ridezoo.city.street_arrays import StreetReport
 
 CITY_DEGREES = 5
 """Nodes that lie within this many units of each other are not in metres or feet."""
-_TRUE, _FALSE = r"true|yes|t|y|1([.,]0+)?|wahr|ja|vrai|oui", r"false|no|f|n|0([.,]0+)?|falsch|nein|faux|non"
 _FORWARDS, _BACKWARDS, _BOTH_WAYS = (
-    f"{_TRUE}|ft|forward",
+    f"{YES}|ft|forward",
     r"[-\u2212]1([.,]0+)?|tf|reversed?|backward",
-    f"{_FALSE}|b|both",
+    f"{NO}|b|both",
 )
 _CARS = r"(?i)\b(?:cars?|auto|taxi|drt|all|sov|hov\d*)\b"
 _MEASURES = {"length": (LENGTHS, "m"), "speed": (SPEEDS, "km/h")}
@@ -58,8 +60,23 @@ def _read_config(path: Path | None) -> dict[str, str]:
     """Return what GMNS's `config.csv` states, by meaning. Another program's file of that name gives nothing."""
     if path is None or not path.stat().st_size:
         return {}
-    stated = Table(path, CONFIG_COLUMNS, kind="config").fullest_row()
-    return {meaning: text for meaning, text in stated.items() if meaning == "crs" or re.search(r"[^\d.,]", text)}
+    stated = _config_pairs(path) or Table(path, CONFIG_COLUMNS, kind="config").fullest_row()
+    return {
+        meaning: text for meaning, text in stated.items() if re.search("." if meaning == "crs" else r"[^\d.,]", text)
+    }
+
+
+def _config_pairs(path: Path) -> dict[str, str]:
+    """Return the settings of a file that has a name and a value in each row, and nothing for another layout."""
+    lines = [line for line in beginning(path).splitlines() if line.strip()]
+    for separator in ",;\t":
+        rows = [row for row in csv.reader(lines, delimiter=separator) if len(row) > 1]
+        found = candidates([row[0] for row in rows], CONFIG_COLUMNS)
+        pairs = {meaning: rows[at[0]][1].strip() for meaning, at in found.items()}
+        has_values = any(unit_named(text, LENGTHS | SPEEDS) or re.search(r"\d", text) for text in pairs.values())
+        if pairs and (has_values or rows[0][1].strip().lower() == "value"):
+            return pairs
+    return {}
 
 
 def _add_nodes(graph: nx.MultiDiGraph, table: Table, report: StreetReport, *, crs_is_given: bool) -> dict[str, Any]:
@@ -107,7 +124,7 @@ def _add_nodes(graph: nx.MultiDiGraph, table: Table, report: StreetReport, *, cr
     table.report.units |= dict.fromkeys(axes, _crs(graph.graph["crs"]).name if graph.graph["crs"] else "degrees")
     numbered = all(re.fullmatch(r"-?[0-9]+", text) for text in ids)
     node_of = {text: int(text) if numbered else text for text in ids}
-    for node, (x, y), stop_only in zip(node_of.values(), xy.tolist(), _flag(rows, "stop_only", _TRUE), strict=True):
+    for node, (x, y), stop_only in zip(node_of.values(), xy.tolist(), _flag(rows, "stop_only", YES), strict=True):
         graph.add_node(node, x=x, y=y, stop_only=stop_only)
     return node_of
 
@@ -128,6 +145,7 @@ def _add_edges(
         table.columns = {name: i for i, name in enumerate(("edge_id", "from_node", "to_node")[-len(table.header) :])}
         report.notes.append(f"{table.path.name} has no header, and is read as {', '.join(table.columns)}.")
     table.require("from_node", "to_node", remedy="Name them so.")
+    table.require_stated()
     rows = table.read_all()
     ends = np.column_stack([id_text(rows[end]) for end in ("from_node", "to_node")])
     known = pd.DataFrame(ends).isin(list(node_of)).to_numpy()
@@ -156,11 +174,11 @@ def _add_edges(
 
 def _directions(table: Table, rows: pd.DataFrame) -> tuple[Array, Array]:
     """Tell which rows lead only against their direction, as OSM's `oneway=-1` does, and which lead both ways."""
-    for meaning, known in {"oneway": f"{_FORWARDS}|{_BACKWARDS}|{_BOTH_WAYS}", "two_way": f"{_TRUE}|{_FALSE}"}.items():
+    for meaning, known in {"oneway": f"{_FORWARDS}|{_BACKWARDS}|{_BOTH_WAYS}", "two_way": f"{YES}|{NO}"}.items():
         if meaning in rows and len(unclear := rows[meaning][~_flag(rows, meaning, known)]):
             table.report.filled[meaning] = len(unclear)
             table.note(f"{len(unclear):,} rows have neither yes nor no in {table.name(meaning)}, and lead one way.")
-    return _flag(rows, "oneway", _BACKWARDS), _flag(rows, "oneway", _BOTH_WAYS) | _flag(rows, "two_way", _TRUE)
+    return _flag(rows, "oneway", _BACKWARDS), _flag(rows, "oneway", _BOTH_WAYS) | _flag(rows, "two_way", YES)
 
 
 def _attributes(table: Table, rows: pd.DataFrame, config: dict[str, str], report: StreetReport) -> pd.DataFrame:
@@ -178,7 +196,7 @@ def _attributes(table: Table, rows: pd.DataFrame, config: dict[str, str], report
             )
             table.refuse(rows, (edges[name] < 0).to_numpy(), meaning, "is negative")
             table.report.filled[meaning] = int(edges[name].isna().sum())
-    if "maxspeed" in rows and stated_unit(table.name("maxspeed"), SPEEDS):
+    if "maxspeed" in rows and table.stated_unit("maxspeed", SPEEDS):
         edges["maxspeed"] = pd.array(table.measures(rows, "maxspeed", SPEEDS, "km/h"), "Float64").astype("string")
     if not {"travel_time", "speed_kph", "maxspeed"} & set(edges):
         report.notes.append(f"Its edges have no times or speeds: without edge_times, they take {FALLBACK_KMH} km/h.")
@@ -198,12 +216,12 @@ def _measures(table: Table, rows: pd.DataFrame, meaning: str, config: dict[str, 
     """Return metres or km/h. A unit in the key or the name goes before that of `config`."""
     (known, usual), name = _MEASURES[meaning], table.name(meaning)
     unit = ("m/s" if name.lower() == "freespeed" else usual) + ASSUMED  # MATSim's name
-    if meaning in config and not stated_unit(name, known):
+    if meaning in config and not table.stated_unit(meaning, known):
         unit = unit_named(config[meaning], known) or ""
     if not unit:
         raise InputError(
             f"the config.csv beside it gives each {meaning} in {config[meaning]!r}, which is not one of "
-            f"{', '.join(known)}. State the unit: --set 'edge_columns={meaning}=({usual})'"
+            f"{', '.join(known)}. State the unit: {table.unit_setting(meaning, usual)}"
         )
     return table.measures(rows, meaning, known, unit)
 

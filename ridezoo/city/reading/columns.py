@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ridezoo.base.errors import InputError, unknown
 from ridezoo.base.settings import split_pairs
-from ridezoo.city.reading.units import has_foreign_unit
+from ridezoo.city.reading.rates import has_foreign_unit, has_remark
 
 _START = r"(pickup|pu|origin|orig|start(ed|ing)?|from|source|src|begin|depart(ure)?|o|p)"
 _END = r"(dropoff|drop|do|destination|dest|dst|end(ed|ing)?|to|target|arrival|finish|d)"
@@ -65,7 +65,7 @@ TIME = {
         rf"dep{_WHEN}",
     ],
     "date": _DATE,
-    "am_pm": [],  # found by its cells
+    "am_pm": [],  # see half_days
 }
 TRIP_COLUMNS = {
     **TIME,
@@ -200,6 +200,7 @@ def recognise(
         # One column may be both the time of the request and that of the pick-up.
         columns = [i for i in fitting if i not in given.values() or meaning == "time"]
         columns = [i for i in columns if not has_foreign_unit(meaning, header[i])] or columns
+        columns = [i for i in columns if not has_remark(meaning, header[i])] or columns
         if meaning in given or not columns or overrides.get(meaning) == Override():
             continue
         if len(columns) > 1 and meaning in ("time", "passengers", *PLACES):

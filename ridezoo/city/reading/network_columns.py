@@ -60,6 +60,8 @@ EDGE_TIME_COLUMNS = {
         rf"(time|t){TIME_UNIT}?|minute",
     ],
     "period_end": [rf"({PERIOD}end|(end|to|until)(time|hour|hr)){TIME_UNIT}?"],
+    "am_pm": [],
+    "end_am_pm": [],
     "folder": [r"traveltimefolder"],
     "factor": [r"traveltimefactor"],
 }

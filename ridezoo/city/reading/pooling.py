@@ -3,9 +3,7 @@
 import pandas as pd
 
 from ridezoo.base.arrays import Array
-from ridezoo.city.reading.table_reader import Table, cells_match
-
-YES, NO = r"true|t|yes|y|1([.,]0*)?", r"false|f|no|n|0([.,]0*)?"
+from ridezoo.city.reading.table_reader import NO, YES, Table, cells_match
 
 
 def read_pooling(table: Table, chunk: pd.DataFrame) -> Array:

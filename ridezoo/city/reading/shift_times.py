@@ -10,6 +10,7 @@ from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
 from ridezoo.city.clocks import AM_OR_PM, DAY_S, clock_seconds
 from ridezoo.city.keys import CityKeys
+from ridezoo.city.reading.half_days import on_24_hour_clock, stated_halves
 from ridezoo.city.reading.table_reader import Table
 from ridezoo.city.reading.time_numbers import SERVICE_DAY_H
 from ridezoo.city.reading.times import TimeReader
@@ -47,6 +48,11 @@ def read_shifts(table: Table, rows: pd.DataFrame, keys: CityKeys) -> tuple[Array
         None if cells is None or cells.isna().all() else read_shift_times(table, rows, meaning, cells, keys)
         for meaning, cells in zip(meanings, columns, strict=True)
     ]
+    for i, (meaning, each) in enumerate(zip(meanings, times, strict=True)):
+        if each and not each.counted and ((halves := stated_halves(rows, meaning)) != "").any():
+            time_s = on_24_hour_clock(table, rows, meaning, each.time_s)
+            times[i] = ShiftTimes(time_s, False, each.written_s + time_s - each.time_s)
+            columns[i] = rows[meaning].astype("string") + halves
     counted = {each.counted for each in times if each}
     if len(counted) > 1:
         names = " and ".join(map(table.name, meanings))

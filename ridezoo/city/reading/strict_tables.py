@@ -48,8 +48,8 @@ class StrictTable:
         refuse_other_formats(path)
         self._table = table = Table(path, meanings, mapping, kind=kind, errors=not required, key=key)
         table.require(*required)
-        if "time" in table.columns:
-            find_half_days(table)
+        table.require_stated()
+        find_half_days(table)
         if not table.columns:
             table.require(next(iter(meanings)), remedy=f"It needs at least one of {', '.join(meanings)}.")
         chunks: list[pd.DataFrame] = []

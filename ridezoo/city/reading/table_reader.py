@@ -1,5 +1,6 @@
 """The one reader of tables: a CSV, Parquet or .xlsx file as chunks of the columns that mean something to us."""
 
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,8 +10,8 @@ import pandas as pd
 
 from ridezoo.base.arrays import Array
 from ridezoo.base.errors import InputError
-from ridezoo.city.reading import units
-from ridezoo.city.reading.columns import Meanings, Override, axis_of, is_guess, parse_mapping, recognise, split_unit
+from ridezoo.city.reading import rates, units
+from ridezoo.city.reading.columns import Meanings, Override, axis_of, is_guess, parse_mapping, recognise
 from ridezoo.city.reading.coordinates import degrees
 from ridezoo.city.reading.csv_files import CsvSheet
 from ridezoo.city.reading.numerals import decimal_marks, numbers
@@ -22,13 +23,14 @@ from ridezoo.city.readings import MOST_NAMES, Reading
 
 CHUNK_ROWS = 200_000
 FIRST_ROWS = 200
+YES, NO = r"true|yes|t|y|1([.,]0*)?|wahr|ja|vrai|oui", r"false|no|f|n|0([.,]0*)?|falsch|nein|faux|non"
 
 
 class Table:
     """Finds the format and the header. `columns` is the position of each meaning, and `kind` says what the rows are.
 
     A meaning's name tells how `values` reads it: `*_lon` and `*_lat` are degrees, `*_s` is a length of time, and
-    `*_per_km` a rate. With `errors`, a spreadsheet's `#N/A` stays as text. `mapping` is the value of the scenario
+    `*_per_*` a rate. With `errors`, a spreadsheet's `#N/A` stays as text. `mapping` is the value of the scenario
     key `key`, and overrides what is recognised.
     """
 
@@ -45,6 +47,7 @@ class Table:
         self.path, self.separator, self.report = path, ",", TableReport()
         self.key, self._meanings = key, meanings
         expected = ExpectedColumns(meanings, parse_mapping(mapping, meanings, key), errors)
+        self._entries = expected.named
         try:
             with path.open("rb") as file:
                 magic = file.read(4)
@@ -76,12 +79,38 @@ class Table:
         """Return the file's own name for a column, with any unit from the key or from the row below the header."""
         position = self.columns[meaning]
         if unit := self.given_unit(meaning):
-            return f"{split_unit(self.header[position])[0]} ({unit})"
+            return f"{units.unbracketed(self.header[position])} ({unit})"
         return " ".join(f"{self.header[position]} {self._units_below.get(position, '')}".split())
 
     def given_unit(self, meaning: str) -> str:
         """Return the unit that the key states for a meaning, or nothing."""
         return self.overrides.get(meaning, Override()).unit
+
+    def setting(self, meaning: str, value: str) -> str:
+        """Return the option that gives a meaning a value in the key, and keeps the key's other entries."""
+        entries = {**self._entries, meaning: value.replace(",", " ")}
+        return "--set " + shlex.quote(f"{self.key}=" + ",".join(map("=".join, entries.items())))
+
+    def unit_setting(self, meaning: str, unit: str) -> str:
+        """Return the option that states the unit of a meaning's column."""
+        column = self.header[self.columns[meaning]].strip() if meaning in self.named else ""
+        return self.setting(meaning, f"{column} ({unit})".strip())
+
+    def require_stated(self) -> None:
+        """Refuse a unit in the key whose meaning has no column."""
+        stated = [meaning for meaning in self.overrides if self.given_unit(meaning)]
+        self.require(*stated, remedy=f"{self.key} states a unit for it. Remove that, or give it to another meaning.")
+
+    def stated_unit(self, meaning: str, known: units.Units) -> str | None:
+        """Return the unit of a length or a speed, if the key or the name has one. Other brackets get a note."""
+        name, given = self.name(meaning), self.given_unit(meaning)
+        remedy = f"Convert the column if need be, and state its unit: {self.unit_setting(meaning, next(iter(known)))}"
+        unit = units.stated_unit(name, known, remedy)
+        if units.bracketed(name) and not units.unit_in_brackets(name, known):
+            if given:
+                raise InputError(f"{given!r} in {self.key} is not one of {', '.join(known)}. {remedy}")
+            self.note(f"The brackets of {name!r} are not read as a unit. The key {self.key} can state one.")
+        return unit
 
     def unread(self) -> dict[int, str]:
         """Return the names of the columns that have no meaning, by position."""
@@ -183,11 +212,15 @@ class Table:
     def values(self, chunk: pd.DataFrame, meaning: str) -> Array:
         """Return a column in our units. A cell that cannot be read is NaN, and the first such gets a note."""
         column, name, fix = chunk[meaning], self.name(meaning), "a number"
-        if units.has_foreign_unit(meaning, name) and (meaning not in self.named or "_per_" in meaning):
-            raise InputError(
-                f"the column {name!r} would be read as {meaning}, but that is not a known unit of {meaning}. Convert "
-                f"it, or leave it unread with --set {self.key}={meaning}=none, or state its unit in that key."
-            )
+        if rates.has_foreign_unit(meaning, name):
+            if meaning not in self.named or "_per_" in meaning:
+                raise InputError(
+                    f"the column {name!r} would be read as {meaning}, but that is not a known unit of {meaning}. "
+                    f"Convert it, or leave it unread with {self.setting(meaning, 'none')}, or state its unit with "
+                    f"{self.unit_setting(meaning, rates.USUAL[meaning])}"
+                )
+        elif rates.has_remark(meaning, name) and meaning not in self.named:
+            self.note(f"{name!r} is read as {meaning}, and its brackets change no unit. {self.key} overrides this.")
         if axis := axis_of(meaning):
             values, fix = degrees(column, name, axis), "degrees, such as -73.98 or 73.98 W"
         elif meaning.endswith("_s"):
@@ -195,15 +228,18 @@ class Table:
             fix = "a length of time, such as 600, 10 min or 0:10:00"
             bare = np.isfinite(numbers(column.head(FIRST_ROWS))).any()
             self.report.units[meaning] = units.time_unit(name) or "seconds" + units.ASSUMED * bool(bare)
+        elif "_per_" in meaning:
+            self.report.units[meaning], factor = rates.rate_of(meaning, name)
+            values = self.numbers(column, meaning) * factor
         else:
-            values = self.numbers(column, meaning) * (units.per_km(name) if meaning.endswith("_per_km") else 1)
+            values = self.numbers(column, meaning)
         self._note_unreadable(column[np.isnan(values)].dropna(), meaning, fix)
         return values
 
     def measures(self, chunk: pd.DataFrame, meaning: str, known: units.Units, otherwise: str) -> Array:
         """Return lengths in metres or speeds in km/h. `otherwise` is the unit of numbers, unless the name has one."""
         column, name = chunk[meaning], self.name(meaning)
-        unit = units.stated_unit(name, known) or otherwise
+        unit = self.stated_unit(meaning, known) or otherwise
         values = units.measures(
             column, name, unit.removesuffix(units.ASSUMED), known, lambda cells: self.numbers(cells, meaning)
         )

@@ -27,7 +27,7 @@ _ELAPSED = r"\d+ days?,? \d\d?:\d\d:\d\d(\.\d+)?"
 _PLAIN_ISO = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?"
 _TIME_OF_DAY = rf"(?i)\d\d?(?:[:h]|(?:\.\d\d){{0,2}}\s*(?:{AM_OR_PM}|uhr|h)?$)"
 """How a cell begins if it has no date of its own."""
-_ZONE_IN_NAME = r"(?i)(?:utc|gmt)(?![a-z])\s*(?:([+-])\s*(\d\d?)(?::?(\d\d))?)?"
+ZONE_IN_NAME = r"(?i)(?:utc|gmt)(?![a-z])\s*(?:([+-])\s*(\d\d?)(?::?(\d\d))?)?"
 
 
 class TimeReader:
@@ -59,8 +59,8 @@ class TimeReader:
             self._table.report.units[meaning] = unit + ("" if stated else ASSUMED)
         if self.relative or self._cells_have_zones:
             return time_s
-        time_s = on_24_hour_clock(time_s, chunk, meaning)
-        if zone := re.search(_ZONE_IN_NAME, name):
+        time_s = on_24_hour_clock(self._table, chunk, meaning, time_s)
+        if zone := re.search(ZONE_IN_NAME, name):
             sign, hours, minutes = zone.groups("0")
             offset_s = (-1 if sign == "-" else 1) * (int(hours) * 3600 + int(minutes) * 60)
             if self._keys.timezone and not (time_s > 400 * DAY_S).any():

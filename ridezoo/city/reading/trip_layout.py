@@ -31,6 +31,7 @@ _GEOMETRY = r"(?s)(\[\s*[\[(]|\(?\s*-?\d+\.\d+\s*[,; ]\s*-?\d+\.\d|\[\s*-?\d+\.\
 
 def choose_columns(table: Table, keys: CityKeys) -> str:
     """Leave in `table.columns` those that are to be read, and return the key of `ENDS` that the file has."""
+    table.require_stated()
     places = _places(table, keys)
     if "time" not in table.columns and places != "coordinates":
         _refuse_volumes(table)

@@ -52,19 +52,14 @@ LENGTH = (
 """The name of a length, in lower case without its punctuation."""
 ASSUMED = " (assumed)"
 """Follows a unit that nothing states."""
-_MONEY = (
-    "usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|rmb|inr|krw|sgd|hkd|sek|nok|dkk|pln|czk|huf|brl|mxn|zar|us|kr|"
-    "euros?|dollars?|pounds?|francs?|yen|yuan|rupees?|currency|money|units?|in|per|net|gross|incl|excl|vat"
+PERIODS = (
+    "secs?|seconds?|mins?|minutes?|h|hrs?|hours?|hourly|std|days?|daily|wk|weeks?|weekly|mo|months?|monthly|"
+    "yrs?|years?|yearly|annum|annual(?:ly)?"
 )
-_PER_LENGTH = f"{_KM}|{_MI}|vkm|veh|vehicle|100"
-_UNIT_WORDS = {
-    "count": "n|no|nr|number|of|count|vehicles?|veh|cars?|taxis?|units?|pcs|total",
-    "cost_per_km": f"{_MONEY}|cents?|ct|pence|{_PER_LENGTH}",
-    "cost_per_hour": f"{_MONEY}|h|hr|hour|hourly|std|veh|vehicle",
-    "co2_g_per_km": f"k?g|(?:kilo)?grams?|k?g?co|2|e|eq|in|per|wltp|nedc|{_PER_LENGTH}",
-}
-"""The words that a column of each meaning may have in brackets."""
-_PEOPLE = r"seat|passenger|person|people|rider|pax|pers\b"
+_OTHER_MEASURES = (
+    r"knots?|kn|kts?|nmi|nautical|chains?|furlongs?|[cdm]m|(?:centi|deci|milli)met(?:er|re)s?|inch(?:es)?|degrees?|deg|"
+    r"%|percent"
+)
 SPEED = r"kmh|kmph|kph|mph|mps|(?:km|mi|miles|m|ft) ?(?:/|per) ?(?:hour|hr|h|sec|s)"
 _WITH_COLONS = re.compile(r"^(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?$")
 
@@ -91,12 +86,15 @@ def time_unit(name: str) -> str | None:
     return next(filter(None, map(_unit_of_word, words + joined)), None)
 
 
-def has_foreign_unit(meaning: str, name: str) -> bool:
-    """Tell whether a count or a rate has a unit that it cannot be in, as `capacity (kWh)` or `wage (annual)` have."""
-    words = re.findall(r"[^\W\d_]+|\d+|%", bracketed(name))
-    if meaning == "seats":
-        return bool(words) and not re.search(_PEOPLE, name.lower())
-    return meaning in _UNIT_WORDS and not all(re.fullmatch(_UNIT_WORDS[meaning], word) for word in words)
+def unbracketed(name: str) -> str:
+    """Return a name without its brackets and what they hold."""
+    return re.sub(r"\s*[(\[].*?[)\]]", "", unicodedata.normalize("NFKC", name)).strip()
+
+
+def words_of(text: str) -> list[str]:
+    """Return the words and numbers of `speed_mph` or `PostedMPH`, in lower case."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
+    return re.findall(r"[^\W\d_]+|\d+|[%¢]", spaced.lower())
 
 
 def unit_named(text: str, units: Units) -> str | None:
@@ -105,14 +103,34 @@ def unit_named(text: str, units: Units) -> str | None:
     return next((unit for unit, (spellings, _) in units.items() if re.fullmatch(spellings, words)), None)
 
 
-def stated_unit(name: str, units: Units) -> str | None:
-    """Return the unit that a name has in brackets or at its end. Anything else in brackets is refused."""
-    if bracketed(name):
-        if unit := unit_named(bracketed(name), units):
+def stated_unit(name: str, units: Units, remedy: str = "") -> str | None:
+    """Return the unit that a name has anywhere, first in its brackets. One that is not among `units` is refused."""
+    inside, outside = words_of(bracketed(name)), words_of(unbracketed(name))
+    unknown = InputError(f"the column {name!r} has no known unit. The units are {', '.join(units)}. {remedy}".strip())
+    for words in (inside, outside):
+        if any(re.fullmatch(_OTHER_MEASURES, word) for word in words):
+            raise unknown
+        for size in range(min(len(words), 3), 0, -1):
+            for i in range(len(words) - size + 1):
+                if unit := unit_named(" ".join(words[i : i + size]), units):
+                    if i and re.fullmatch("10+", words[i - 1]):
+                        raise unknown
+                    return unit
+    joined = r"(?=(?:[\W_]|length|len|distance|dist|speed|limit)(?:in)?(.+))|(mph|kph|kmh|miles|feet)"
+    for part in re.finditer(joined, unbracketed(name).lower()):
+        if unit := unit_named(part[1] or part[2], units):
             return unit
-        raise InputError(f"the column {name!r} has no known unit. Give it one of ({'), ('.join(units)}).")
-    starts = re.finditer(r"(?=(?:[\W_]|length|len|distance|dist|speed|limit)(?:in)?(.+))", name.lower())
-    return next(filter(None, (unit_named(start[1], units) for start in starts)), None)
+    if any(re.fullmatch(PERIODS, word) or unit_named(word, LENGTHS | SPEEDS) for word in inside):
+        raise unknown
+    return None
+
+
+def unit_in_brackets(name: str, units: Units) -> bool:
+    """Tell whether a name's brackets alone state one of `units`."""
+    try:
+        return stated_unit(f"({bracketed(name)})", units) is not None
+    except InputError:
+        return False
 
 
 def measures(column: pd.Series, name: str, unit: str, units: Units, read: Callable[[pd.Series], Array]) -> Array:
@@ -131,7 +149,8 @@ def measures(column: pd.Series, name: str, unit: str, units: Units, read: Callab
 
 def is_units_row(cells: list[str]) -> bool:
     """Tell whether a row's filled cells are units, such as `min`, `[deg]` and `g/km`, and not values."""
-    known = (time_unit(f"({cell})") or re.search(r"(?i)\b(deg(rees)?|km|mi(le)?)\b|°|/[hs]\b", cell) for cell in cells)
+    others = r"(?i)\b(deg(rees)?|km|mi(le)?|kwh|kg)\b|°|/[hs]\b"
+    known = (time_unit(f"({cell})") or unit_named(cell, LENGTHS | SPEEDS) or re.search(others, cell) for cell in cells)
     return any(known) and not any(
         re.search(r"\d", cell.replace("100", "").replace("CO2", "")) or cell.isdigit() for cell in cells
     )
@@ -152,16 +171,6 @@ def seconds(column: pd.Series, name: str, read: Callable[[pd.Series], Array]) ->
         factor = np.array([SECONDS_IN.get(_unit_of_word(str(one)) or "", np.nan) for one in word])
         values[rest] = np.fmax(read(amount) * factor, _of_colons(text, name))
     return values
-
-
-def per_km(name: str) -> float:
-    """Return the factor that turns a column of `kg/km`, `cents per mile` or `per 100 km` into grams or money per km."""
-    unit = bracketed(name)
-    amount = 1000 if re.search(r"\bkg", unit) else 0.01 if re.search(r"\b(cents?|ct|pence)\b", unit) else 1
-    length = KM_IN_MILE if re.search(r"\bmi(les?)?\b", unit) else 1
-    if not re.search(r"km|kilomet|\bmi(les?)?\b", unit) and re.search(r"/|\bper\b", unit):
-        raise InputError(f"the column {name!r} is not per km or per mile. Convert it to one of them.")
-    return amount / length / (100 if "100" in unit else 1)
 
 
 @functools.lru_cache(maxsize=1024)

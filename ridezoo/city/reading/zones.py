@@ -92,6 +92,12 @@ def _named_column(cells: pd.DataFrame, column: str, path: Path) -> str:
     return name
 
 
+def _may_be_meant(cells: pd.Series, name: str, counter: str) -> bool:
+    """Tell whether a column is named like a zone. Beside a plain `id`, names without numbers leave no doubt."""
+    like_zone = compact(name) in ID_COLUMNS or re.fullmatch(_KIND_OF_ZONE, compact(name))
+    return bool(like_zone and (compact(counter) != "id" or cells.astype("string").str.contains(r"\d").any()))
+
+
 def _id_column(cells: pd.DataFrame, used: Mapping[str, Array], path: Path) -> str:
     """Of the columns that hold the trips' ids, return the one that its name marks, or else the only one."""
     ids = {name: values for name in cells if ((values := numbers(cells[name])) % 1 == 0).all()}
@@ -118,6 +124,11 @@ def _id_column(cells: pd.DataFrame, used: Mapping[str, Array], path: Path) -> st
         )
     if any((ids[name] != ids[best[0]]).any() for name in best):
         raise InputError(f"{path}: {' and '.join(best)} could each hold the zones' ids. {remedy}")
+    if best[0] in counters and (rivals := [name for name in cells if _may_be_meant(cells[name], name, best[0])]):
+        raise InputError(
+            f"{path}: only {best[0]} holds the trips' ids, but it may just count the rows, and the trips may mean "
+            f"{rivals[0]}. If they do, save that as plain numbers. If not, say so: --set zone_id={best[0]}"
+        )
     # The TLC's file repeats a LocationID for a few zones, whose own ids, which trips use, are in OBJECTID.
     mended = (name for name in counters if name in distinct and (ids[name] == ids[best[0]]).mean() > 0.9)
     return best[0] if best[0] in distinct else next(mended, best[0])
