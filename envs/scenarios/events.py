@@ -1,51 +1,17 @@
 """Events, such as the end of a concert: generated requests at one place and time, on top of the city's trips."""
 
-from typing import Annotated, Any, ClassVar
-
 import numpy as np
-from pydantic import BeforeValidator, Field
 
-from ridezoo.base import limits
 from ridezoo.base.arrays import Array, read_only
 from ridezoo.base.errors import InputError
-from ridezoo.base.settings import Settings, literal
 from ridezoo.city.clocks import DAY_S
-from ridezoo.city.keys import Clock, seconds_of
+from ridezoo.city.keys import seconds_of
 from ridezoo.city.streets import Streets
+from ridezoo.envs.scenarios.event_keys import Events
 from ridezoo.rebalancers.demand import Surge
 
 NEARBY_TRIPS = 1000
 """An event's riders have the destinations and party sizes of this many trips, those that start nearest to it."""
-
-
-class DemandEvent(Settings):
-    """One table of the scenario key `events`."""
-
-    noun: ClassVar[str] = "event"
-
-    start: Clock
-    """When its requests begin."""
-    lon: float = Field(ge=-180, le=180)
-    lat: float = Field(ge=-90, le=90)
-    requests: int = Field(400, ge=1, le=limits.REQUESTS.most)
-    duration_s: float = Field(900.0, gt=0, le=DAY_S)
-    """Its requests are equally likely at any moment of this time."""
-    radius_m: float = Field(300.0, gt=0)
-    """They start on any node within this straight distance."""
-    announced: bool = True
-    """Whether rebalancers are told its place, time and size."""
-
-
-def _tables(value: Any) -> Any:
-    """Take the text of `--set` for a TOML list, and one table for a list of one."""
-    if isinstance(value, str):
-        value = literal(value or "none")
-        if isinstance(value, str):
-            raise ValueError('expected none, or a list such as [{start="19:00", lon=-73.98, lat=40.77, requests=400}]')
-    return () if value is None else [value] if isinstance(value, dict | DemandEvent) else value
-
-
-Events = Annotated[tuple[DemandEvent, ...], BeforeValidator(_tables)]
 
 
 class EventDemand:

@@ -12,7 +12,7 @@ from ridezoo.city.keys import Clock as Clock
 from ridezoo.city.keys import seconds_of as seconds_of
 from ridezoo.city.manhattan import hours_between
 from ridezoo.envs.named_observations import check_observation
-from ridezoo.envs.scenarios.events import Events
+from ridezoo.envs.scenarios.event_keys import Events
 
 Planning = Literal["next-stop", "ahead"]
 

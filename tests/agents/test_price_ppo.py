@@ -226,7 +226,7 @@ def test_a_reward_and_an_observation_of_the_users_own_are_learned_from(tmp_path)
         simulation.reset(0)
         while not simulation.done:
             named = simulation.ask(policy)
-            prices += named[simulation.fleet.perceived >= 0].tolist()
+            prices += named[(simulation.fleet.perceived >= 0).sum(axis=1) == 1, 0].tolist()  # the usual case
             simulation.step(np.zeros_like(named))
         return np.mean(np.array(prices) > 0)
 

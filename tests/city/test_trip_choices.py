@@ -94,6 +94,7 @@ def test_projected_trips_need_their_system(read):
         ("pickup_time_utc", ("2021-07-02 22:30",), {"timezone": "America/New_York"}, 18.5),
         ("time (UTC)", ("2021-03-02T23:30Z",), {"timezone": "America/New_York"}, 18.5),
         ("time (UTC)", (1_614_727_800,), {"timezone": "America/New_York"}, 18.5),
+        ("time (local not UTC)", ("2021-03-02 18:30",), {"timezone": "America/New_York"}, 18.5),
         ("time (UTC+1)", ("2021-03-03 00:30",), {"timezone": "America/New_York"}, 18.5),
         ("orders.departure_time", ("18:30",), {}, 18.5),
         ("when", (30,), {"columns": "time=when (min)"}, 0.5),

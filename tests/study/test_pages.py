@@ -76,7 +76,7 @@ def test_the_report_shows_the_summarys_numbers_and_every_figure(folder, page):
 
 def test_the_exported_files_hold_the_same_numbers(folder):
     files = folder / "report_files"
-    assert len(list(files.glob("*.png"))) == len(list(files.glob("*.pdf"))) == 8
+    assert len(list(files.glob("*.png"))) == len(list(files.glob("*.pdf"))) == 9
     assert len(list(files.glob("*.csv"))) == len(list(files.glob("*.md"))) == len(list(files.glob("*.tex"))) == 8
     means = pd.read_csv(folder / "summary.csv").groupby(["policy", "rebalancer"], sort=False)["km_per_vehicle"].mean()
     np.testing.assert_allclose(pd.read_csv(files / "comparison.csv")["km_per_vehicle"], means)

@@ -60,7 +60,7 @@ class TimeReader:
         if self.relative or self._cells_have_zones:
             return time_s
         time_s = on_24_hour_clock(self._table, chunk, meaning, time_s)
-        if zone := re.search(ZONE_IN_NAME, name):
+        if (zone := re.search(ZONE_IN_NAME, name)) and "local" not in name.lower():
             sign, hours, minutes = zone.groups("0")
             offset_s = (-1 if sign == "-" else 1) * (int(hours) * 3600 + int(minutes) * 60)
             if self._keys.timezone and not (time_s > 400 * DAY_S).any():
