@@ -27,7 +27,7 @@ def load_inputs(rebalancer: Any, view: View) -> None:
         _ = view.history
 
 
-def input_hashes(rebalancer: Any) -> list[str]:
+def rebalancer_hashes(rebalancer: Any) -> list[str]:
     """Return the hashes of the user's own polygons and forecast, if the rebalancer names any."""
     partition, forecast = setting(rebalancer, "partition"), setting(rebalancer, "forecast")
     path, code = partition and partition_file(partition), forecast and code_of(type(load_forecast(forecast)))

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import AfterValidator, Field, model_validator
 
 from ridezoo.base.errors import unknown
+from ridezoo.base.files import user_path
 from ridezoo.base.settings import Count, Hundreds, NotNegative, Optional, Positive, Settings, read_toml
 from ridezoo.envs.named_observations import check_observation
 from ridezoo.envs.views.bid_rewards import BidRewards
@@ -171,7 +172,7 @@ def load_config(source: str | Path | TrainingConfig = "default") -> TrainingConf
         return source
     if str(source) in preset_names() or not (Path(source).suffix or Path(source).exists()):
         return TrainingConfig.checked(preset(str(source)))
-    values = read_toml(Path(source).expanduser())
+    values = read_toml(user_path(source))
     base = preset(str(values.pop("extends", "default")))
     if (base | values).get("objective") == "profit":
         base |= {key: base.get(key, {}) | terms for key, terms in PROFIT_TERMS.items()}

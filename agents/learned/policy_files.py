@@ -16,7 +16,7 @@ from ridezoo.base.tensor_files import read_tensors, write_tensors
 from ridezoo.base.version import ENV_VERSION, PRICES_VERSION, __version__
 from ridezoo.city.trips import Trips
 from ridezoo.envs.named_observations import OBSERVATIONS
-from ridezoo.envs.scenarios.scenario import DAY_S, Clock, Planning, Scenario, seconds_of
+from ridezoo.envs.scenarios.scenario import Clock, Planning, Scenario
 from ridezoo.envs.views.bid_rewards import BidRewards
 
 __all__ = ["load_networks", "load_value"]
@@ -55,10 +55,7 @@ class TrainingWindow(Settings):
     def overlaps(self, scenario: Scenario, trips: Trips) -> bool:
         """Tell whether a scenario can draw any of these trips. Another file of the same dates may hold them too."""
         same_days = bool(set(self.days) & set(trips.report.days)) if self.days else trips.key == self.trips
-        offset_s = seconds_of(self.start) - seconds_of(scenario.start)
-        length_s = (seconds_of(self.end) - seconds_of(self.start)) % DAY_S or DAY_S
-        same_hours = offset_s % DAY_S < scenario.duration_s or -offset_s % DAY_S < length_s
-        return same_days and (same_hours or trips.report.relative)
+        return same_days and (scenario.overlaps_hours(self.start, self.end) or trips.report.relative)
 
 
 class PolicyMetadata(Settings):

@@ -17,6 +17,11 @@ from ridezoo.envs.scenarios.event_keys import Events
 Planning = Literal["next-stop", "ahead"]
 
 
+def _length_s(start: str, end: str) -> int:
+    """Return the length of a window, which ends on the next day if `end` is not after `start`."""
+    return (seconds_of(end) - seconds_of(start)) % DAY_S or DAY_S
+
+
 class Scenario(CityKeys):
     """The city, the demand, the fleet and the rules. Every key has the value of the `demo` scenario unless it is set.
 
@@ -205,7 +210,7 @@ class Scenario(CityKeys):
     @property
     def duration_s(self) -> int:
         """The length of the window in which requests arrive."""
-        return (seconds_of(self.end) - seconds_of(self.start)) % DAY_S or DAY_S
+        return _length_s(self.start, self.end)
 
     def idle_keys(self) -> list[str]:
         """Return a sentence for each key that was changed, and has no effect because its feature is off."""
@@ -224,9 +229,12 @@ class Scenario(CityKeys):
             own, past = date_ranges(self.dates), date_ranges(self.train_dates)
             if not any(a[0] <= b[1] and b[0] <= a[1] for a in own for b in past):
                 return False
-        offset_s = seconds_of(self.train_start) - seconds_of(self.start)
-        length_s = (seconds_of(self.train_end) - seconds_of(self.train_start)) % DAY_S or DAY_S
-        return relative_times or offset_s % DAY_S < self.duration_s or -offset_s % DAY_S < length_s
+        return relative_times or self.overlaps_hours(self.train_start, self.train_end)
+
+    def overlaps_hours(self, start: str, end: str) -> bool:
+        """Tell whether another window has a time of day in common with this one."""
+        offset_s = seconds_of(start) - seconds_of(self.start)
+        return offset_s % DAY_S < self.duration_s or -offset_s % DAY_S < _length_s(start, end)
 
     def _hours_read(self) -> frozenset[int]:
         """Return the hours of the window, and the training hours, which depots and zones follow."""
@@ -236,5 +244,5 @@ class Scenario(CityKeys):
     def for_training(self) -> Self:
         """Return this scenario in its training hours. If a warm-up would fill those, it has none."""
         hours = {"start": self.train_start, "end": self.train_end, "dates": self.train_dates or self.dates}
-        duration_s = (seconds_of(self.train_end) - seconds_of(self.train_start)) % DAY_S or DAY_S
+        duration_s = _length_s(self.train_start, self.train_end)
         return self.replace(**hours, **({"warm_up_s": 0} if self.warm_up_s >= duration_s else {}))

@@ -28,7 +28,7 @@ from ridezoo.envs.scenarios.files import FILE_KEYS
 from ridezoo.envs.scenarios.scenario import Scenario
 from ridezoo.envs.simulation import Simulation
 from ridezoo.envs.views.policy import POLICIES
-from ridezoo.rebalancers.inputs import input_hashes as rebalancer_hashes
+from ridezoo.rebalancers.inputs import rebalancer_hashes
 from ridezoo.rebalancers.protocol import REBALANCERS
 from ridezoo.study.causes import cause_of_few_served
 from ridezoo.study.identity import input_hashes, named_files, reading_hashes, state_hash, stated_settings
